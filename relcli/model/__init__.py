@@ -1,0 +1,1 @@
+"""The mathematics of a problem: expressions, distributions, correlation, and the map from u to x."""

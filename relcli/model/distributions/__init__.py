@@ -1,0 +1,21 @@
+"""The registry of distribution families."""
+
+from relcli.model.distributions import bounded, extreme, gamma_beta, gaussian, logistic
+
+FAMILIES = (
+    gaussian.NORMAL,
+    gaussian.LOGNORMAL,
+    extreme.GUMBEL,
+    extreme.GUMBEL_MIN,
+    logistic.LOGISTIC,
+    extreme.WEIBULL,
+    extreme.FRECHET,
+    extreme.GEV,
+    extreme.GPD,
+    extreme.EXPONENTIAL,
+    gamma_beta.GAMMA,
+    extreme.RAYLEIGH,
+    bounded.UNIFORM,
+    bounded.TRIANGULAR,
+    gamma_beta.BETA,
+)

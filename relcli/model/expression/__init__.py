@@ -1,0 +1,1 @@
+"""The formula language: its parser, its operations, and their values and derivatives."""

@@ -1,0 +1,130 @@
+"""An expression at one point: its value, and exact derivatives by the chain rule."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from relcli.model.arrays import Array, quiet
+from relcli.model.expression.operations import BRANCHES, OPERATIONS
+from relcli.model.expression.tape import CONSTANT, INPUT, Tape
+
+# One smooth piece of an expression with kinks: for each min, max, abs and where that counts, the branch taken.
+Piece = tuple[tuple[int, bool], ...]
+
+_ROWS_AT_ONCE = 512
+
+
+class Expansion:
+    """With `piece`, the named branches are followed even where they do not hold, which extends a piece smoothly."""
+
+    def __init__(self, tape: Tape, x: Array, piece: Piece = ()) -> None:
+        self.tape, self.size = tape, len(x)
+        self._values: list[Any] = []
+        self._branches: dict[int, bool] = {}
+        forced: Mapping[int, bool] = dict(piece)
+        with quiet():
+            for index, (name, arguments, value) in enumerate(tape.nodes):
+                if name in (CONSTANT, INPUT):
+                    self._values.append(np.float64(value) if name == CONSTANT else x[int(value)])
+                    continue
+                operation, operands = OPERATIONS[name], [self._values[argument] for argument in arguments]
+                if operation.branch is not None:
+                    self._branches[index] = forced.get(index, operation.branch(*operands))
+                if index in forced:
+                    which, factor = BRANCHES[name][forced[index]]
+                    self._values.append(factor * operands[which])
+                else:
+                    self._values.append(operation.value(*operands))
+        self.value = float(self._values[-1])
+
+    @cached_property
+    def gradient(self) -> Array:
+        gradient = np.zeros(self.size)
+        for node, adjoint in zip(self.tape.nodes, self._adjoints, strict=True):
+            if node.operation == INPUT:
+                gradient[int(node.value)] = adjoint
+        return gradient
+
+    @property
+    def piece(self) -> Piece:
+        return tuple((index, branch) for index, branch in self._branches.items() if self._adjoints[index])
+
+    @property
+    def on_kink(self) -> bool:
+        for index, _ in self.piece:
+            name, arguments, _ = self.tape.nodes[index]
+            first, second = (factor * self._values[arguments[which]] for which, factor in BRANCHES[name])
+            if first == second:
+                return True
+        return False
+
+    def hessian(self) -> Array | None:
+        """The sum over operations of (∂g/∂operation) × its own second derivatives. None where that is zero."""
+        nodes, curved = self.tape.nodes, self._curved_terms()
+        if not curved:
+            return None
+        total = np.zeros((self.size, self.size))
+        slopes: dict[int, Array] = {}
+        left: list[Array] = []
+        right: list[Array] = []
+        last = max(curved)
+        with quiet():
+            for index, (name, arguments, value) in enumerate(nodes[: last + 1]):
+                if name == CONSTANT:
+                    continue
+                slope = np.zeros(self.size)
+                if name == INPUT:
+                    slope[int(value)] = 1.0
+                for argument, partial in zip(arguments, self._partials(index), strict=False):
+                    if partial and argument in slopes:
+                        slope += partial * slopes[argument]
+                slopes[index] = slope
+                for weight, a, b in curved.get(index, ()):
+                    left.append(weight * slopes[a])
+                    right.append(slopes[b])
+                if left and (len(left) >= _ROWS_AT_ONCE or index == last):
+                    total += np.array(left).T @ np.array(right)
+                    left, right = [], []
+                for argument in self.tape.spent[index]:
+                    del slopes[argument]
+            return (total + total.T) / 2
+
+    def _curved_terms(self) -> dict[int, list[tuple[float, int, int]]]:
+        terms: dict[int, list[tuple[float, int, int]]] = {}
+        nodes = self.tape.nodes
+        with quiet():
+            for index, (name, arguments, _) in enumerate(nodes):
+                if not arguments or not self._adjoints[index] or (rule := OPERATIONS[name].second) is None:
+                    continue
+                seconds = rule(*(self._values[argument] for argument in arguments), self._values[index])
+                pairs = ((0, 0, 1), (0, -1, 2), (-1, -1, 1))
+                for second, (i, j, times) in zip(seconds, pairs, strict=False):
+                    a, b = arguments[i], arguments[j]
+                    if second and CONSTANT not in (nodes[a].operation, nodes[b].operation):
+                        terms.setdefault(index, []).append((self._adjoints[index] * second * times, a, b))
+        return terms
+
+    def _partials(self, index: int) -> Sequence[float]:
+        name, arguments, _ = self.tape.nodes[index]
+        if index in self._branches:
+            which, factor = BRANCHES[name][self._branches[index]]
+            return [factor if place == which else 0.0 for place in range(len(arguments))]
+        if not arguments or (rule := OPERATIONS[name].first) is None:
+            return ()
+        partials: Sequence[float] = rule(*(self._values[argument] for argument in arguments), self._values[index])
+        return partials
+
+    @cached_property
+    def _adjoints(self) -> list[float]:
+        adjoints = [0.0] * len(self._values)
+        adjoints[-1] = math.nan if math.isnan(self.value) else 1.0
+        with quiet():
+            for index in reversed(range(len(adjoints))):
+                # A branch that is not taken may be undefined; skipping it keeps its NaN out.
+                if adjoints[index]:
+                    for argument, partial in zip(self.tape.nodes[index].arguments, self._partials(index), strict=False):
+                        adjoints[argument] += adjoints[index] * partial
+        return adjoints

@@ -1,0 +1,164 @@
+"""Every operation of the formula language, with its exact first and second derivatives.
+
+NaN means "undefined" and is never lost: comparing it, or choosing on it, gives NaN again.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relcli.model.normal import each
+
+Rule = Callable[..., Any]  # works on arrays and on NumPy scalars alike
+
+
+class Operation(NamedTuple):
+    arity: int
+    value: Rule
+    # Both take the arguments and then the value. `first` gives a derivative for each argument; `second` gives
+    # (aa,) or (aa, ab, bb). None means zero.
+    first: Rule | None = None
+    second: Rule | None = None
+    # For an operation with a kink: which of its two smooth branches holds for these arguments.
+    branch: Callable[..., bool] | None = None
+
+
+def _unary(value: Rule, first: Rule, second: Rule) -> Operation:
+    return Operation(1, value, lambda a, y: (first(a, y),), lambda a, y: (second(a, y),))
+
+
+def _comparison(test: Rule) -> Operation:
+    return Operation(2, lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, test(a, b))[()])
+
+
+def _truth(a: Any) -> Any:
+    return np.abs(np.sign(a))
+
+
+def _and(a: Any, b: Any) -> Any:
+    return np.where((a == 0) | (b == 0), 0.0, _truth(a) * _truth(b))[()]
+
+
+def _or(a: Any, b: Any) -> Any:
+    return 1 - _and(1 - _truth(a), 1 - _truth(b))
+
+
+def _where(test: Any, a: Any, b: Any) -> Any:
+    return np.where(test == 0, b, np.where(np.isnan(test), np.nan, a))[()]
+
+
+def _erf(a: Any) -> Any:
+    if np.size(a) < 20_000:
+        return each(math.erf, np.asarray(a))[()]
+    from scipy.special import erf
+
+    return erf(a)
+
+
+def _gamma(a: Any) -> Any:
+    if np.ndim(a) == 0 and 1e-300 < a < 171:
+        return np.float64(math.gamma(a))
+    from scipy.special import gamma
+
+    return gamma(a)
+
+
+def _polygamma(order: int, a: Any) -> Any:
+    from scipy.special import polygamma
+
+    return polygamma(order, a)[()]
+
+
+def _power_first(a: Any, b: Any, y: Any) -> tuple[Any, Any]:
+    return b * a ** (b - 1) if b else 0.0, y * np.log(a) if y else 0.0
+
+
+def _power_second(a: Any, b: Any, y: Any) -> tuple[Any, Any, Any]:
+    along_base = b * (b - 1) * a ** (b - 2) if b * (b - 1) else 0.0
+    return along_base, a ** (b - 1) * (1 + b * np.log(a)), y * np.log(a) ** 2
+
+
+def _hypot_second(a: Any, b: Any, y: Any) -> tuple[Any, Any, Any]:
+    return ((b / y) ** 2 / y, -(a / y) * (b / y) / y, (a / y) ** 2 / y) if y else (0.0, 0.0, 0.0)
+
+
+def _atan2_second(a: Any, b: Any, _: Any) -> tuple[Any, Any, Any]:
+    r4 = (a * a + b * b) ** 2
+    return -2 * a * b / r4, (a * a - b * b) / r4, 2 * a * b / r4
+
+
+_LN10 = math.log(10)
+_ERF_SLOPE = 2 / math.sqrt(math.pi)
+
+OPERATORS = {
+    "+": Operation(2, np.add, lambda a, b, y: (1.0, 1.0)),
+    "-": Operation(2, np.subtract, lambda a, b, y: (1.0, -1.0)),
+    "*": Operation(2, np.multiply, lambda a, b, y: (b, a), lambda a, b, y: (0.0, 1.0, 0.0)),
+    "/": Operation(2, np.divide, lambda a, b, y: (1 / b, -y / b), lambda a, b, y: (0.0, -1 / b / b, 2 * y / b / b)),
+    "^": Operation(2, np.power, _power_first, _power_second),
+    "negate": Operation(1, np.negative, lambda a, y: (-1.0,)),
+    "<": _comparison(np.less),
+    "<=": _comparison(np.less_equal),
+    ">": _comparison(np.greater),
+    ">=": _comparison(np.greater_equal),
+    "==": _comparison(np.equal),
+    "!=": _comparison(np.not_equal),
+    "and": Operation(2, _and),
+    "or": Operation(2, _or),
+    "not": Operation(1, lambda a: 1 - _truth(a)),
+}
+
+FUNCTIONS = {
+    "where": Operation(3, _where, branch=lambda test, a, b: bool(test == 0)),
+    "min": Operation(2, np.minimum, branch=lambda a, b: bool(b < a)),
+    "max": Operation(2, np.maximum, branch=lambda a, b: bool(b > a)),
+    "abs": Operation(1, np.abs, branch=lambda a: bool(a < 0)),
+    "sign": Operation(1, np.sign),
+    "floor": Operation(1, np.floor),
+    "ceil": Operation(1, np.ceil),
+    "sqrt": _unary(np.sqrt, lambda a, y: 0.5 / y, lambda a, y: -0.25 / y / a),
+    "cbrt": _unary(np.cbrt, lambda a, y: 1 / (3 * y * y), lambda a, y: -2 / (9 * y * y) / a),
+    "exp": _unary(np.exp, lambda a, y: y, lambda a, y: y),
+    "log": _unary(np.log, lambda a, y: 1 / a, lambda a, y: -1 / a / a),
+    "log10": _unary(np.log10, lambda a, y: 1 / (a * _LN10), lambda a, y: -1 / a / a / _LN10),
+    "hypot": Operation(2, np.hypot, lambda a, b, y: (a / y, b / y) if y else (1.0, 0.0), _hypot_second),
+    "sin": _unary(np.sin, lambda a, y: np.cos(a), lambda a, y: -y),
+    "cos": _unary(np.cos, lambda a, y: -np.sin(a), lambda a, y: -y),
+    "tan": _unary(np.tan, lambda a, y: 1 + y * y, lambda a, y: 2 * y * (1 + y * y)),
+    "asin": _unary(np.arcsin, lambda a, y: (1 - a * a) ** -0.5, lambda a, y: a * (1 - a * a) ** -1.5),
+    "acos": _unary(np.arccos, lambda a, y: -((1 - a * a) ** -0.5), lambda a, y: -a * (1 - a * a) ** -1.5),
+    "atan": _unary(np.arctan, lambda a, y: 1 / (1 + a * a), lambda a, y: -2 * a / (1 + a * a) ** 2),
+    "atan2": Operation(2, np.arctan2, lambda a, b, y: (b / (a * a + b * b), -a / (a * a + b * b)), _atan2_second),
+    "sinh": _unary(np.sinh, lambda a, y: np.cosh(a), lambda a, y: y),
+    "cosh": _unary(np.cosh, lambda a, y: np.sinh(a), lambda a, y: y),
+    "tanh": _unary(np.tanh, lambda a, y: np.cosh(a) ** -2, lambda a, y: -2 * y * np.cosh(a) ** -2),
+    "asinh": _unary(np.arcsinh, lambda a, y: (a * a + 1) ** -0.5, lambda a, y: -a * (a * a + 1) ** -1.5),
+    "acosh": _unary(np.arccosh, lambda a, y: (a * a - 1) ** -0.5, lambda a, y: -a * (a * a - 1) ** -1.5),
+    "atanh": _unary(np.arctanh, lambda a, y: 1 / (1 - a * a), lambda a, y: 2 * a / (1 - a * a) ** 2),
+    "radians": Operation(1, np.radians, lambda a, y: (math.pi / 180,)),
+    "degrees": Operation(1, np.degrees, lambda a, y: (180 / math.pi,)),
+    "erf": _unary(_erf, lambda a, y: _ERF_SLOPE * np.exp(-a * a), lambda a, y: -2 * a * _ERF_SLOPE * np.exp(-a * a)),
+    "gamma": _unary(
+        _gamma, lambda a, y: y * _polygamma(0, a), lambda a, y: y * (_polygamma(0, a) ** 2 + _polygamma(1, a))
+    ),
+}
+
+OPERATIONS = OPERATORS | FUNCTIONS
+
+# On each of its two branches a kinked operation is one argument, perhaps negated: (which argument, its factor).
+BRANCHES = {
+    "where": ((1, 1.0), (2, 1.0)),
+    "min": ((0, 1.0), (1, 1.0)),
+    "max": ((0, 1.0), (1, 1.0)),
+    "abs": ((0, 1.0), (0, -1.0)),
+}
+
+VARIADIC = frozenset({"min", "max", "hypot"})
+COMPARISONS = frozenset({"<", "<=", ">", ">=", "==", "!="})
+TESTS = COMPARISONS | {"and", "or", "not"}
+FUNCTION_SYNONYMS = {"ln": "log", "minimum": "min", "maximum": "max", "if": "where", "arctan2": "atan2"} | {
+    "arc" + name: "a" + name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+}
+BUILT_IN_CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}

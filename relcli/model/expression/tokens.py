@@ -1,0 +1,91 @@
+"""Splits a formula into tokens, reading the signs of printed mathematics and of MATLAB as their plain forms."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+from relcli.errors import shorten
+
+
+class FormulaError(ValueError):
+    def __init__(self, message: str, position: int = 0) -> None:
+        super().__init__(message)
+        self.position = position
+
+
+class Token(NamedTuple):
+    kind: str  # number, name, raised (a superscript number), sign or end
+    text: str
+    start: int
+    end: int
+
+
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_LOWERED = str.maketrans(_RAISED + "⁻⁺", "0123456789-+")
+MINUS_SIGNS = "−–—‐‑‒－"
+_SIGNS = (
+    dict.fromkeys(MINUS_SIGNS, "-")
+    | dict.fromkeys([*"×·⋅∙•∗", ".*"], "*")
+    | dict.fromkeys([*"÷∕⁄", "./"], "/")
+    | {"**": "^", ".^": "^", "ˆ": "^", "≤": "<=", "≥": ">=", "≠": "!=", "~=": "!=", "<>": "!="}
+    | {"[": "(", "]": ")", "{": "(", "}": ")"}
+)
+# \w takes in superscripts and fractions, which are not parts of a name; combining accents and primes are.
+_NOT_IN_NAME = rf"\W{_RAISED}¼-¾⅐-⅞ˆ"
+_NAME = rf"[^{_NOT_IN_NAME}\d₀-₉](?:[^{_NOT_IN_NAME}]|[\u0300-\u036f'′’])*"
+_TOKEN = re.compile(
+    rf"(?P<space>(?:[\s\u200b\u2060-\u2062\ufeff]|\.\.\.(?=\s))+)"
+    rf"|(?P<number>(?:[0-9]+(?:_[0-9]{{3}})*(?:\.(?!\.\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+{MINUS_SIGNS}]?[0-9]+)?)"
+    rf"|(?P<name>{_NAME})"
+    rf"|(?P<raised>[⁻⁺]?[{_RAISED}]+)"
+    rf"|(?P<sign>\*\*|\.[*/^]|[<>=!~]=|<>|.)",
+    re.DOTALL,
+)
+_KNOWN_SIGNS = frozenset([*"+-*/^()<>=,%;√", "<=", ">=", "==", "!="])
+_HINTS = {
+    "&": "Write 'and'.",
+    "|": "Write 'or', or abs(x) for |x|.",
+    "!": "Write 'not', or gamma(n + 1) for a factorial.",
+    ":": "Write a ratio with /, as in 1/10.",
+    "°": "Angles are in radians: write radians(30).",
+    "\\": "Write the formula in plain text, not LaTeX.",
+    "?": "For a choice, write where(test, a, b). If a letter was lost, save the file as UTF-8.",
+}
+# Letters that look the same and that keyboards and PDFs give interchangeably.
+_SAME_LETTER = str.maketrans({"µ": "μ", "′": "'", "’": "'"})
+
+
+def normal_name(text: str) -> str:
+    return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_SAME_LETTER)
+
+
+def is_name(text: str) -> bool:
+    match = _TOKEN.fullmatch(text)
+    return match is not None and match.lastgroup == "name"
+
+
+def tokenize(text: str) -> list[Token]:
+    tokens = []
+    for match in _TOKEN.finditer(text):
+        kind, word = match.lastgroup or "", match.group()
+        if kind == "space":
+            continue
+        if kind == "name":
+            word = normal_name(word)
+        elif kind == "raised":
+            word = word.translate(_LOWERED)
+        elif kind == "number" and not word.isascii():
+            word = re.sub(f"[{MINUS_SIGNS}]", "-", word)
+        elif kind == "sign":
+            word = _SIGNS.get(word, word)
+            if word not in _KNOWN_SIGNS:
+                hint = _HINTS.get(word, "A formula holds numbers, names, + - * / ^, brackets and functions.")
+                message = f"{word!r} has no meaning in '{around(text, match.start())}'. {hint}"
+                raise FormulaError(message, match.start())
+        tokens.append(Token(kind, word, *match.span()))
+    return [*tokens, Token("end", "", len(text), len(text))]
+
+
+def around(text: str, position: int) -> str:
+    """The part of a formula near a position."""
+    return shorten(text) if len(text) <= 60 else shorten(text[max(position - 20, 0) : position + 20])

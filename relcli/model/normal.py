@@ -1,0 +1,75 @@
+"""The standard normal distribution, accurate in both tails.
+
+Short arrays go through the standard library, because importing scipy.special takes longer than a whole FORM run.
+"""
+
+import math
+from collections.abc import Callable
+from statistics import NormalDist
+
+import numpy as np
+
+from relcli.model.arrays import LOG_HALF, Array
+
+LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+Z_95 = 1.959963984540054
+
+_ROOT_HALF = math.sqrt(0.5)
+_SHORT = 20_000
+_LAST_U = 37.5  # beyond this, Φ(-u) is no longer a normal floating-point number
+_LAST_LOG = -700.0
+_inverse = NormalDist().inv_cdf
+
+
+def cdf(u: float) -> float:
+    return 0.5 * math.erfc(-u * _ROOT_HALF)
+
+
+def pdf(u: float) -> float:
+    return math.exp(-0.5 * u * u - LOG_ROOT_2PI)
+
+
+def quantile(p: float) -> float:
+    if 0 < p < 1:
+        return _inverse(p)
+    return -math.inf if p <= 0 else math.inf if p >= 1 else math.nan
+
+
+def beta_of(pf: float) -> float:
+    return 0.0 - quantile(pf)
+
+
+def logpdf(u: Array) -> Array:
+    return -0.5 * u * u - LOG_ROOT_2PI
+
+
+def logcdf(u: Array) -> Array:
+    if u.size > _SHORT:
+        from scipy.special import log_ndtr
+
+        return log_ndtr(u)
+    tail = 0.5 * each(math.erfc, np.abs(u) * _ROOT_HALF)
+    result = np.where(u < 0, np.log(tail), np.log1p(-tail))
+    far = u < -_LAST_U
+    if far.any():
+        result[far] = _far_logcdf(u[far])
+    return result
+
+
+def from_logcdf(log_p: Array) -> Array:
+    if log_p.size > _SHORT or (np.isfinite(log_p) & (log_p < _LAST_LOG)).any():
+        from scipy.special import ndtri_exp
+
+        return ndtri_exp(log_p)
+    below = log_p < LOG_HALF
+    u = each(quantile, np.where(below, np.exp(log_p), -np.expm1(log_p)))
+    return np.where(below, u, -u)
+
+
+def each(function: Callable[[float], float], values: Array) -> Array:
+    return np.fromiter(map(function, values.ravel().tolist()), float, values.size).reshape(values.shape)
+
+
+def _far_logcdf(u: Array) -> Array:
+    r = 1 / (u * u)
+    return logpdf(u) - np.log(-u) + np.log1p(r * (-1 + r * (3 + r * (-15 + r * (105 - 945 * r)))))
