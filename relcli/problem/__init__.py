@@ -1,0 +1,1 @@
+"""Reading problem files: decoding, YAML with positions, validation and overrides."""

@@ -1,0 +1,80 @@
+"""Works out a Draft's numbers, with any overrides, and gives the Model."""
+
+from collections.abc import Mapping
+
+from relcli.model.distributions.base import ParameterError
+from relcli.model.expression.parser import Formula
+from relcli.model.model import Model, Notice, Variable
+from relcli.problem.build_correlation import build_correlation
+from relcli.problem.build_limit_state import build_limit_state
+from relcli.problem.build_variables import distribution_of
+from relcli.problem.draft import Draft, VariableDraft
+from relcli.problem.overrides import Target, restate
+from relcli.problem.scope import Scope
+from relcli.problem.source import Faults, Refusal
+
+_SUSPICIOUS_COV = 3.0
+
+
+def build_model(draft: Draft, overrides: Mapping[Target, float], faults: Faults) -> Model:
+    fixed = {target.name: value for target, value in overrides.items() if not target.parameter}
+    scope = Scope(draft, faults, list(draft.variables), fixed)
+    variables: list[Variable] = []
+    warnings: list[Notice] = []
+    for name, stated in draft.variables.items():
+        with faults.collecting(name):
+            built = _build_variable(stated, scope, overrides, warnings)
+            if isinstance(built, Variable):
+                variables.append(built)
+            else:
+                fixed[name] = built
+    if fixed.keys() & draft.variables.keys():  # those without spread take no dimension
+        scope = Scope(draft, faults, [name for name in draft.variables if name not in fixed], fixed)
+    correlation = build_correlation(draft, scope, variables, faults, warnings)
+    limit_state, margin = build_limit_state(draft, scope, faults)
+    if not limit_state.tape.inputs:
+        line = next(iter(draft.formulas.values())).line
+        raise faults.stop("g depends on no random variable, so there is no probability to find.", line)
+    for index, variable in enumerate(variables):
+        if index not in limit_state.tape.inputs:
+            warnings.append(Notice("unused-variable", f"{variable.name} is not used in the limit state."))
+    return Model(
+        name=draft.name,
+        description=draft.description,
+        variables=tuple(variables),
+        constants=scope.constants(),
+        definitions={
+            name: value.content for name, value in draft.definitions.items() if isinstance(value.content, Formula)
+        },
+        correlation=correlation,
+        limit_state=limit_state,
+        margin=margin,
+        warnings=tuple(warnings),
+    )
+
+
+def stated_numbers(stated: VariableDraft, scope: Scope, overrides: Mapping[Target, float]) -> dict[str, float]:
+    numbers = {key: scope.number(value) for key, value in stated.values.items()}
+    if overrides and "std" in numbers:
+        numbers.pop("cov", None)  # the two were found to agree at the file's own values
+    changes = {target.parameter: value for target, value in overrides.items() if target.name == stated.name}
+    return restate(stated.family, numbers, changes)
+
+
+def _build_variable(
+    stated: VariableDraft, scope: Scope, overrides: Mapping[Target, float], warnings: list[Notice]
+) -> Variable | float:
+    try:
+        numbers = stated_numbers(stated, scope, overrides)
+        distribution = distribution_of(stated.family, numbers)
+    except ParameterError as error:
+        culprit = stated.values.get(error.parameter)
+        raise Refusal(str(error), culprit.line if culprit else stated.line) from None
+    if isinstance(distribution, float):
+        return distribution
+    if (cov := numbers.get("cov", 0)) >= _SUSPICIOUS_COV and "std" not in numbers:
+        message = f"{stated.name} has a cov of {cov:g}, which is {100 * cov:g} %. For {cov:g} %, write {cov:g}%."
+        warnings.append(Notice("large-cov", message))
+    return Variable(
+        stated.name, stated.family.name, distribution, stated.unit, stated.description, numbers.get("characteristic")
+    )

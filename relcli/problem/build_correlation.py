@@ -1,0 +1,85 @@
+"""Turns stated correlations into normal-space ones, and refuses those that cannot hold."""
+
+import math
+from collections.abc import Sequence
+
+from relcli.errors import listing
+from relcli.model import nataf
+from relcli.model.correlation import Correlation, Pair, contradiction
+from relcli.model.model import Notice, Variable
+from relcli.problem.draft import Draft, PairDraft
+from relcli.problem.scope import Scope
+from relcli.problem.source import Faults, Refusal
+
+
+def build_correlation(
+    draft: Draft, scope: Scope, variables: Sequence[Variable], faults: Faults, warnings: list[Notice]
+) -> Correlation:
+    place = {variable.name: index for index, variable in enumerate(variables)}
+    constants = scope.constants()
+    pairs: list[Pair] = []
+    stated: list[tuple[int, int, float]] = []
+    lines: list[int] = []
+    for pair in draft.pairs:
+        with faults.collecting(f"correlation of {pair.first} and {pair.second}"):
+            rho = _coefficient(scope, pair)
+            if rho == 0 or pair.first == pair.second:
+                continue
+            if fixed := [name for name in (pair.first, pair.second) if name in constants]:
+                message = (
+                    f"{fixed[0]} is a constant, so the correlation of {pair.first} and {pair.second} has no effect."
+                )
+                warnings.append(Notice("unused-correlation", message))
+            elif pair.first in place and pair.second in place:
+                i, j = place[pair.first], place[pair.second]
+                normal = _in_normal_space(draft.correlation_type, variables[i], variables[j], rho, pair.value.line)
+                pairs.append(Pair(i, j, rho if draft.correlation_type == "pearson" else None, normal))
+                stated.append((i, j, rho))
+                lines.append(pair.value.line)
+    culprits = contradiction([(pair.first, pair.second, pair.normal) for pair in pairs])
+    if not culprits:
+        return Correlation(pairs)
+    as_given = contradiction(stated)
+    involved = set(as_given or culprits)
+    names = listing(variables[index].name for index in sorted(involved))
+    line = max(line for line, pair in zip(lines, pairs, strict=True) if {pair.first, pair.second} <= involved)
+    if as_given:
+        cause = "contradict each other: their matrix is not positive definite. A pair that is left out counts as 0"
+    else:
+        cause = "are consistent as given, but their matrix is not positive definite in normal space"
+    faults.add(f"the correlations of {names} {cause}. Make them weaker, or tie variables together under define.", line)
+    return Correlation()
+
+
+def _coefficient(scope: Scope, pair: PairDraft) -> float:
+    rho, line = scope.number(pair.value), pair.value.line
+    if pair.first == pair.second:
+        if rho != 1:
+            raise Refusal(f"the diagonal must be 1, and is {rho:.6g}. Give correlations, not covariances.", line)
+    elif pair.mirror is not None and abs((mirror := scope.number(pair.mirror)) - rho) > 1e-12:
+        raise Refusal(f"the matrix is not symmetric: it has {mirror:.6g} and {rho:.6g}. Make them equal.", line)
+    elif abs(rho) == 1:
+        raise Refusal(
+            f"at {rho:g} one variable is a function of the other. Take {pair.second} out of variables, "
+            f"and write it under define as a formula of {pair.first}.",
+            line,
+        )
+    elif abs(rho) > 1:
+        raise Refusal(f"{rho:.6g} is outside the range of a correlation, which is -1 to 1.", line)
+    return rho
+
+
+def _in_normal_space(kind: str, first: Variable, second: Variable, rho: float, line: int) -> float:
+    if kind != "pearson":
+        return nataf.from_spearman(rho) if kind == "spearman" else rho
+    for variable in (first, second):
+        if not math.isfinite(variable.distribution.std):
+            fix = "Give a rank correlation, with correlation_type: spearman."
+            raise Refusal(f"{variable.name} has no finite std, so it has no Pearson correlation. {fix}", line)
+    low, high = nataf.attainable(first.distribution, second.distribution)
+    if not low < rho < high:
+        fix = "Give a value in that range, or a rank correlation with correlation_type: spearman."
+        raise Refusal(
+            f"{rho:.6g} is outside the range that these distributions allow, {low:.4g} to {high:.4g}. {fix}", line
+        )
+    return nataf.normal_correlation(first.distribution, second.distribution, rho)

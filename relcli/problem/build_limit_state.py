@@ -1,0 +1,66 @@
+"""Builds g from the way that the file states it."""
+
+import re
+
+from relcli.errors import shorten
+from relcli.model.expression.operations import TESTS
+from relcli.model.expression.parser import Formula, Step
+from relcli.model.model import Expression, Margin
+from relcli.problem.draft import Draft, Value
+from relcli.problem.scope import Scope
+from relcli.problem.source import Faults, Refusal
+
+_INEQUALITY = re.compile(r"([^<>≤≥=]+)(<=?|>=?|≤|≥)([^<>≤≥=]+)")
+
+
+def build_limit_state(draft: Draft, scope: Scope, faults: Faults) -> tuple[Expression, Margin | None]:
+    """Raises InputError if the file has any fault, here or earlier."""
+    nodes: dict[str, int] = {}
+    parts: dict[str, Expression] = {}
+    for key, value in draft.formulas.items():
+        with faults.collecting(key):
+            nodes[key], parts[key] = _expression(scope, value)
+    bounds: dict[str, float] = {}
+    for side, value in draft.sigma_bounds.items():
+        with faults.collecting("sigma_bounds"):
+            bounds[side] = scope.number(value)
+            if bounds[side] < 0:
+                raise Refusal(f"{side} is a number of stds, and cannot be negative.", value.line)
+    faults.raise_any()
+    if "limit_state" in parts:
+        return parts["limit_state"], None
+    capacity, demand = parts["capacity"], parts["demand"]
+    formula = Formula(
+        f"{capacity.formula.text} - {_bracketed(demand.formula.text)}",
+        (*capacity.formula.steps, *demand.formula.steps, Step("apply", "-", 2, 0)),
+    )
+    tape = scope.graph.tape(scope.graph.apply("-", nodes["capacity"], nodes["demand"]))
+    return Expression(formula, tape), Margin(
+        capacity, demand, (bounds["capacity"], bounds["demand"]) if bounds else None
+    )
+
+
+def _expression(scope: Scope, value: Value) -> tuple[int, Expression]:
+    assert isinstance(value.content, Formula)
+    node = scope.node(value)
+    if scope.graph.nodes[node].operation in TESTS:
+        fix = _as_difference(value.content.text)
+        raise Refusal(f"this is an inequality, but g must be a number that is negative at failure. {fix}", value.line)
+    return node, Expression(value.content, scope.graph.tape(node))
+
+
+def _as_difference(text: str) -> str:
+    match = _INEQUALITY.fullmatch(text)
+    if not match or len(text) > 200 or match[1].count("(") != match[1].count(")"):
+        return "For a structure that is safe while R > S, write R - S."
+    left, sign, right = (part.strip() for part in match.groups())
+    larger, smaller = (left, right) if sign[0] in ">≥" else (right, left)
+
+    def minus(a: str, b: str) -> str:
+        return a if b == "0" else f"-{_bracketed(b)}" if a == "0" else f"{a} - {_bracketed(b)}"
+
+    return f"If {shorten(text)} is safety, write {minus(larger, smaller)}; if failure, {minus(smaller, larger)}."
+
+
+def _bracketed(text: str) -> str:
+    return text if re.fullmatch(r"[\w.'*/^ ]+", text) else f"({text})"

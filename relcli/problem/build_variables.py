@@ -1,0 +1,50 @@
+"""From a variable's stated numbers to its distribution."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+
+from relcli.model.arrays import quiet
+from relcli.model.distributions import stating
+from relcli.model.distributions.base import Distribution, Family, ParameterError
+from relcli.model.distributions.modifiers import Largest, Truncated
+
+# Stated numbers that are not parameters of the family.
+MODIFIERS = ("low", "high", "max_of", "characteristic", "fractile_p")
+
+
+def parent_of(family: Family, numbers: Mapping[str, float]) -> Distribution:
+    """The distribution before it is truncated or its largest draw is taken."""
+    given = {key: value for key, value in numbers.items() if key not in MODIFIERS}
+    return stating.build(family, given, numbers.get("fractile_p"))
+
+
+def distribution_of(family: Family, numbers: Mapping[str, float]) -> Distribution | float:
+    """A number where the spread is zero."""
+    return _distribution_of(family, tuple(numbers.items()))
+
+
+# Equal variables share one object, and so the work done on it, within a model and from one sweep point to the next.
+@lru_cache(maxsize=4096)
+def _distribution_of(family: Family, items: tuple[tuple[str, float], ...]) -> Distribution | float:
+    numbers = dict(items)
+    for key in numbers.keys() & {"characteristic", "fractile_p"}:
+        if not 0 < numbers[key] < 1:
+            label = key.replace("_", "'s ")
+            raise ParameterError(f"{label} must lie between 0 and 1 (0.05 for 5 %), and is {numbers[key]:.6g}.", key)
+    low, high = numbers.get("low", -math.inf), numbers.get("high", math.inf)
+    spreads = [numbers[key] for key in ("std", "cov") if key in numbers]
+    if spreads and not any(spreads):
+        value = numbers["mean" if "mean" in numbers else "fractile"]
+        if not low <= value <= high:
+            raise ParameterError(f"with no spread the value is {value:.6g}, which truncate cuts off.", "truncate")
+        return value
+    with quiet():
+        distribution = parent_of(family, numbers)
+        if numbers.keys() & {"low", "high"}:
+            distribution = Truncated(distribution, low, high)
+        if numbers.get("max_of", 1) != 1:
+            distribution = Largest(distribution, numbers["max_of"])
+        if not -math.inf < distribution.quantile(0.05) < distribution.quantile(0.95) < math.inf:
+            raise ParameterError("floating point cannot tell this distribution's values apart. Check the parameters.")
+    return distribution

@@ -1,0 +1,57 @@
+"""Bytes to text, as editors on any system save them."""
+
+import codecs
+import re
+
+from relcli.errors import Fault, InputError
+from relcli.problem.limits import MAX_BYTES
+from relcli.problem.source import Source
+
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LINE_END = re.compile("\r\r?\n|[\r\x85\u2028\u2029]")
+_WIDE_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u205f\u3000]")
+_INVISIBLE = re.compile("[\xad\u200b\u200e\u200f\u2060\ufeff]")
+_CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
+_SAVE_AS = "Save it as plain text in UTF-8."
+
+
+def decode(data: bytes, label: str) -> Source:
+    if len(data) > MAX_BYTES:
+        raise InputError(Fault(f"the file is larger than the limit of {MAX_BYTES // 10**6} MB.", label, 1))
+    if data.startswith((b"PK\x03\x04", b"{\\rtf", b"%PDF", b"\xd0\xcf\x11\xe0")):
+        raise InputError(Fault(f"this is a word-processor, spreadsheet or PDF file. {_SAVE_AS}", label, 1))
+    text = _text_of(data, label).rstrip("\x1a")  # DOS ended a file with Ctrl-Z
+    text = _LINE_END.sub("\n", text)
+    source = Source(label, _INVISIBLE.sub("", _WIDE_SPACE.sub(" ", text)))
+    if control := _CONTROL.search(source.text):
+        line = source.text.count("\n", 0, control.start()) + 1
+        raise InputError(source.fault(f"control character U+{ord(control.group()):04X}. Delete it. {_SAVE_AS}", line))
+    return source
+
+
+def _text_of(data: bytes, label: str) -> str:
+    line = 1
+    for encoding in _candidates(data):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+    raise InputError(Fault(f"the file is not text in UTF-8, UTF-16 or Windows-1252. {_SAVE_AS}", label, line))
+
+
+def _candidates(data: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return (encoding,)
+    # Without a mark, UTF-16 shows as a zero byte beside most characters.
+    start = data[:2000]
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > len(high_bytes) / 2:
+            return (encoding,)
+    return "utf-8", "cp1252"

@@ -1,0 +1,53 @@
+"""A problem as its file states it, before any number is worked out."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from relcli.model.distributions.base import Family
+from relcli.model.expression.parser import Formula
+from relcli.problem.source import Source
+from relcli.problem.tree import Scalar
+
+
+class Value(NamedTuple):
+    """A number, or a formula with the place where it was written."""
+
+    content: float | Formula
+    written: Scalar
+
+    @property
+    def line(self) -> int:
+        return self.written.line
+
+
+class VariableDraft(NamedTuple):
+    name: str
+    line: int
+    family: Family
+    # The family's parameters, and any of cov, shift, max_of, characteristic, fractile, fractile_p, low and high.
+    values: dict[str, Value]
+    unit: str = ""
+    description: str = ""
+
+
+class PairDraft(NamedTuple):
+    first: str
+    second: str  # the same as first on the diagonal of a matrix
+    value: Value
+    mirror: Value | None = None  # the entry across the diagonal
+
+
+@dataclass
+class Draft:
+    source: Source
+    name: str = ""
+    description: str = ""
+    declared: dict[str, int] = field(default_factory=dict)  # each name's line, even where its entry has a fault
+    listed_as_variables: set[str] = field(default_factory=set)
+    variables: dict[str, VariableDraft] = field(default_factory=dict)
+    constants: dict[str, Value] = field(default_factory=dict)
+    definitions: dict[str, Value] = field(default_factory=dict)
+    pairs: list[PairDraft] = field(default_factory=list)
+    correlation_type: str = "pearson"
+    formulas: dict[str, Value] = field(default_factory=dict)  # limit_state, or capacity and demand
+    sigma_bounds: dict[str, Value] = field(default_factory=dict)

@@ -1,0 +1,94 @@
+"""The keys of a problem file, each declared once with its synonyms and meaning."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Key(NamedTuple):
+    name: str
+    meaning: str
+    synonyms: tuple[str, ...] = ()
+
+
+def fold(word: str) -> str:
+    """A key without its letter case, spaces, hyphens, underscores and full stops."""
+    return re.sub(r"[\s._\-‐‑–]+", "", unicodedata.normalize("NFKC", word).casefold())
+
+
+def spellings(keys: Iterable[Key]) -> dict[str, str]:
+    return {fold(word): key.name for key in keys for word in (key.name, *key.synonyms)}
+
+
+FORMAT_VERSION = 1
+
+PROBLEM = (
+    Key("format", "The version of the file format."),
+    Key("name", "The problem's name. The file's name unless given.", ("title",)),
+    Key("description", "What the problem is about."),
+    Key("variables", "The random variables, by name.", ("random_variables",)),
+    Key("constants", "Named numbers, which may be formulas of other constants."),
+    Key("define", "Named intermediate quantities, in any order.", ("definitions",)),
+    Key("correlations", "Pairs [A, B, coefficient], or a matrix with its order.", ("correlation",)),
+    Key("correlation_type", "What the coefficients are: pearson (the default), spearman or normal."),
+    Key("limit_state", "The formula for g. Failure is g < 0.", ("limit_state_function", "performance_function")),
+    Key("capacity", "With demand: g = capacity - demand."),
+    Key("demand", "With capacity: g = capacity - demand."),
+    Key("sigma_bounds", "How many stds from their means the nominal capacity and demand lie."),
+)
+
+VARIABLE = (
+    Key("distribution", "The family.", ("dist", "distr", "type")),
+    Key("unit", "A label for the tables. Nothing is converted.", ("units",)),
+    Key("description", "What the variable is.", ("desc",)),
+    Key("fractile", "In place of the mean: {p: 0.05, value: 355}.", ("quantile",)),
+    Key("args", "The arguments of a SciPy distribution."),
+    Key("truncate", "[low, high], with null for an open end. The parameters describe the parent.", ("truncation",)),
+    Key("max_of", "The variable is the largest of this many draws."),
+    Key("shift", "The lower bound of a family that starts at 0. A given mean includes it."),
+    Key("characteristic", "The probability below the characteristic value, for partial factors."),
+)
+
+PARAMETERS = (
+    Key("mean", "The mean.", ("average", "avg", "mean_value")),
+    Key("std", "The standard deviation.", ("sd", "stdev", "std_dev", "stdv", "standard_deviation")),
+    Key("cov", "The coefficient of variation: std = cov × |mean|.", ("cv", "coefficient_of_variation")),
+    Key("median", "The median."),
+    Key("mu_log", "The mean of the logarithm.", ("meanlog", "log_mean", "mu_ln")),
+    Key("sigma_log", "The standard deviation of the logarithm.", ("sdlog", "log_std", "sigma_ln")),
+    Key("loc", "The location.", ("location",)),
+    Key("scale", "The scale."),
+    Key("rate", "The inverse of the scale."),
+    Key("shape", "The shape."),
+    Key("shape_a", "The first shape."),
+    Key("shape_b", "The second shape."),
+    Key("lower", "The lower bound.", ("min", "minimum", "low", "lower_bound")),
+    Key("upper", "The upper bound.", ("max", "maximum", "high", "upper_bound")),
+    Key("mode", "The most likely value.", ("peak", "most_likely")),
+    Key("value", "The value of a constant."),
+)
+
+# Textbooks give these letters different meanings from family to family, so they count only where all agree.
+LETTERS = {"normal": {"mu": "mean", "μ": "mean", "sigma": "std", "σ": "std"}}
+
+FRACTILE = (Key("p", "The probability of a lower value.", ("probability",)), Key("value", "The value."))
+MATRIX = (Key("order", "The variables, in the order of the rows."), Key("matrix", "The rows."))
+SIGMA_BOUNDS = (Key("capacity", "Stds below the mean capacity."), Key("demand", "Stds above the mean demand."))
+CORRELATION_TYPES = (
+    Key("pearson", "Of the variables themselves.", ("linear",)),
+    Key("spearman", "Of their ranks.", ("rank",)),
+    Key("normal", "Of their images in normal space.", ("normal_space",)),
+)
+
+# Words that are no key, and what to write in their place.
+ADVICE = {
+    "variance": "Give std, the square root of the variance.",
+    "var": "Give std, the square root of the variance.",
+    "percentile": "Write fractile: {p: 0.05, value: 355}.",
+    "g": "The formula for g goes under limit_state.",
+} | dict.fromkeys(
+    ("mu", "sigma", "μ", "σ", "zeta", "lambda"),
+    "Books use this letter in several senses. Write mean and std for the variable itself, mu_log and sigma_log for its "
+    "logarithm, or rate or scale.",
+)

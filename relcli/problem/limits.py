@@ -1,0 +1,11 @@
+"""Caps on a problem file, far above real use, so that no file can exhaust the machine."""
+
+MAX_BYTES = 5_000_000
+MAX_VARIABLES = 2_000
+MAX_DEPTH = 100
+# Both are counted after aliases and merge keys have been expanded.
+MAX_VALUES = 200_000
+MAX_FORMULA_CHARACTERS = 500_000
+MAX_FAULTS = 20
+
+TOO_DEEP = f"lists and mappings are nested more than {MAX_DEPTH} deep."

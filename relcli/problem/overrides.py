@@ -1,0 +1,97 @@
+"""Changes to a file's numbers, each named as a constant or as VARIABLE.parameter."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from relcli.errors import InputError, listing, shorten, suggestion
+from relcli.model.distributions.base import Family
+from relcli.model.distributions.stating import choose_set
+from relcli.model.expression.tokens import normal_name
+from relcli.problem import keys
+from relcli.problem.build_variables import MODIFIERS, parent_of
+from relcli.problem.draft import Draft, VariableDraft
+
+_SPELLINGS = keys.spellings(keys.VARIABLE + keys.PARAMETERS)
+
+
+class Target(NamedTuple):
+    name: str
+    parameter: str = ""  # empty for a constant
+
+    def __str__(self) -> str:
+        return f"{self.name}.{self.parameter}" if self.parameter else self.name
+
+
+def find_target(draft: Draft, written: str) -> Target:
+    name, _, parameter = normal_name(written.strip()).partition(".")
+    parameter = _SPELLINGS.get(keys.fold(parameter), parameter)
+
+    def refuse(message: str) -> InputError:
+        return InputError(draft.source.fault(f"cannot change '{shorten(written)}': {message}"))
+
+    if name in draft.constants:
+        if parameter not in ("", "value", "mean"):
+            raise refuse(f"{name} is a constant, so write {name} alone.")
+        return Target(name)
+    if name in draft.definitions:
+        raise refuse(f"{name} is a formula under define. Change a constant in it, or move it under constants.")
+    if name not in draft.variables:
+        advice = suggestion(name, [*draft.constants, *draft.variables], "The names are")
+        raise refuse(f"there is no such constant or variable. {advice}")
+    choices = _changeable(draft.variables[name])
+    parameter = keys.LETTERS.get(draft.variables[name].family.name, {}).get(parameter, parameter)
+    if parameter not in choices:
+        raise refuse(f"name one of {name}'s parameters: {listing((f'{name}.{choice}' for choice in choices), 'or')}.")
+    return Target(name, parameter)
+
+
+def _changeable(variable: VariableDraft) -> list[str]:
+    names = variable.family.parameter_names
+    extras = {"cov": "std" in names, "shift": variable.family.starts_at_zero, "fractile": "fractile" in variable.values}
+    return [*names, *(name for name, applies in extras.items() if applies), "max_of"]
+
+
+def restate(family: Family, stated: Mapping[str, float], changes: Mapping[str, float]) -> dict[str, float]:
+    """The stated numbers with some changed. What the file gave stays fixed wherever that can go with the change."""
+    numbers = dict(stated)
+    for parameter, value in changes.items():
+        if "std" not in family.parameter_names and "fractile" not in numbers:
+            numbers.pop("std", None)  # it only repeated what the mean implies
+            numbers.pop("cov", None)
+        if "std" in numbers:
+            numbers.pop("cov", None)
+        twin = {"std": "cov", "cov": "std", "mean": "fractile"}.get(parameter)
+        if twin in numbers:
+            del numbers[twin]
+        elif parameter not in (*numbers, "shift", "max_of", *_optional(family, numbers)):
+            numbers = _in_terms_of(parameter, family, numbers)
+        numbers[parameter] = value
+    return numbers
+
+
+def current_value(family: Family, stated: Mapping[str, float], parameter: str) -> float:
+    if parameter in stated:
+        return stated[parameter]
+    return {"shift": 0.0, "max_of": 1.0, "loc": 0.0, "scale": 1.0, **_all_parameters(family, stated)}[parameter]
+
+
+def _optional(family: Family, numbers: Mapping[str, float]) -> tuple[str, ...]:
+    return choose_set(family, numbers.keys() - {*MODIFIERS, "shift"}).optional
+
+
+def _all_parameters(family: Family, numbers: Mapping[str, float]) -> dict[str, float]:
+    if numbers.get("std", numbers.get("cov")) == 0:
+        return {"mean": numbers.get("mean", numbers.get("fractile", 0.0)), "std": 0.0, "cov": 0.0}
+    parent = parent_of(family, numbers)
+    known = {"mean": parent.mean, "std": parent.std, "median": parent.quantile(0.5), **parent.parameters}
+    known["cov"] = parent.std / abs(parent.mean) if parent.mean else float("inf")
+    return known | ({"rate": 1 / known["scale"]} if "scale" in known else {})
+
+
+def _in_terms_of(parameter: str, family: Family, numbers: Mapping[str, float]) -> dict[str, float]:
+    """The same distribution, stated by a parameter set that has this parameter."""
+    wanted = "std" if parameter == "cov" else parameter
+    way = next(way for way in family.sets if wanted in way.required)
+    known = _all_parameters(family, numbers)
+    kept = {key: value for key, value in numbers.items() if key in (*MODIFIERS, "shift")}
+    return kept | {name: known[name] for name in way.required + way.optional if name != wanted and name in known}

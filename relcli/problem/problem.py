@@ -1,0 +1,97 @@
+"""A problem: what its file states, any changes to that, and the model that results."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from relcli.errors import Fault, InputError
+from relcli.model.model import Model
+from relcli.problem.build import build_model
+from relcli.problem.decode import decode
+from relcli.problem.draft import Draft
+from relcli.problem.limits import MAX_BYTES
+from relcli.problem.overrides import Target, find_target
+from relcli.problem.read_problem import read_problem
+from relcli.problem.source import Faults, Source
+from relcli.problem.tree import Node, from_python, parse_yaml
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A validated reliability problem. Make one with `relcli.load` or `Problem.from_dict`."""
+
+    _draft: Draft
+    _model: Model
+    _overrides: Mapping[Target, float] = field(default_factory=dict)
+
+    @staticmethod
+    def from_dict(data: Mapping[str, Any]) -> "Problem":
+        """A problem from a mapping with the keys of a problem file. Raises ValueError if it is not valid."""
+        source = Source("")
+        return _from_tree(from_python(data, source), source, "problem")
+
+    @property
+    def name(self) -> str:
+        return self._model.name
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name!r}>"
+
+
+def load(path: str | os.PathLike[str]) -> Problem:
+    """Read a problem file. Raises ValueError, naming the file and line, if it cannot be read or is not valid."""
+    label = os.fspath(path)
+    try:
+        with Path(path).open("rb") as file:
+            data = read_capped(file)
+    except FileNotFoundError:
+        raise InputError(Fault("there is no such file.", label)) from None
+    except OSError as error:
+        raise InputError(Fault(f"cannot be read: {error.strerror}.", label)) from None
+    return from_bytes(data, label, Path(path).stem)
+
+
+def read_capped(file: BinaryIO) -> bytes:
+    """Enough to tell whether the file is too large."""
+    return file.read(MAX_BYTES + 1)
+
+
+def from_bytes(data: bytes, label: str, default_name: str) -> Problem:
+    source = decode(data, label)
+    return _from_tree(parse_yaml(source), source, default_name)
+
+
+def _from_tree(root: Node, source: Source, default_name: str) -> Problem:
+    faults = Faults(source)
+    draft = read_problem(root, faults, default_name)
+    return Problem(draft, build_model(draft, {}, faults))
+
+
+# The rest of the package reaches inside a Problem through these, which keeps its public surface small.
+
+
+def model_of(problem: Problem) -> Model:
+    return problem._model
+
+
+def changes_of(problem: Problem) -> dict[str, float]:
+    return {str(target): value for target, value in problem._overrides.items()}
+
+
+def with_values(problem: Problem, values: Mapping[str, float]) -> Problem:
+    """The problem with constants, or parameters named VARIABLE.parameter, changed."""
+    if not values:
+        return problem
+    draft = problem._draft
+    overrides = {**problem._overrides, **{find_target(draft, name): float(value) for name, value in values.items()}}
+    for target, value in overrides.items():
+        if not math.isfinite(value):
+            raise InputError(f"{target} must be a finite number, not {value}.")
+    try:
+        return Problem(draft, build_model(draft, overrides, Faults(draft.source)), overrides)
+    except InputError as error:
+        changed = ", ".join(f"{target} = {value:.6g}" for target, value in overrides.items())
+        raise InputError(*(f._replace(message=f"with {changed}: {f.message}") for f in error.faults)) from None

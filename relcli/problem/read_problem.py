@@ -1,0 +1,131 @@
+"""Reads the top level of a problem file into a Draft."""
+
+from relcli.errors import listing, shorten
+from relcli.problem import keys
+from relcli.problem.draft import Draft, Value
+from relcli.problem.limits import MAX_VARIABLES
+from relcli.problem.numbers import plain_number
+from relcli.problem.read_correlations import read_correlation_type, read_correlations
+from relcli.problem.read_variables import SHAPE, read_constant, read_variable
+from relcli.problem.reading import Entry, Reader, is_empty
+from relcli.problem.source import Faults, Refusal
+from relcli.problem.tree import Entries, Node
+
+_SPELLINGS = keys.spellings(keys.PROBLEM)
+_SECTIONS = {"variables": f"R: {SHAPE}", "constants": "a: 70", "define": "area: b * h"}
+_WAYS_TO_STATE_G = (("limit_state",), ("capacity", "demand"))
+_SEE_EXAMPLE = "For a file to start from, run: relcli examples breakwater"
+
+
+def read_problem(root: Node, faults: Faults, default_name: str) -> Draft:
+    """Raises InputError where nothing more can be checked; other faults are left in `faults`."""
+    if is_empty(root):
+        raise faults.stop(f"the file is empty. {_SEE_EXAMPLE}", 1 if faults.source.text else root.line)
+    if not isinstance(root, Entries):
+        raise faults.stop(f"a problem needs the keys variables and limit_state. {_SEE_EXAMPLE}", root.line)
+    reader, draft = Reader(faults), Draft(faults.source, default_name)
+    entries: dict[str, Entry] = {}
+    with faults.collecting():
+        entries = reader.keyed(root, "key: value", _SPELLINGS)
+    if not entries:
+        faults.raise_any()
+    _check_format(reader, entries.get("format"))
+    unknown = [entry for key, entry in entries.items() if key not in _SPELLINGS.values()]
+    for entry in unknown:
+        faults.add(_unknown_key_advice(reader, entry), entry.line)
+    entries = {key: entry for key, entry in entries.items() if key in _SPELLINGS.values() and not is_empty(entry.node)}
+    if "variables" not in entries:
+        if unknown:
+            faults.raise_any()
+        raise faults.stop(f"variables is missing or empty. {_SEE_EXAMPLE}", root.line)
+    _read_names(reader, draft, entries)
+    for key, entry in entries.items():
+        with faults.collecting(key):
+            _read_key(reader, draft, key, entry)
+    _check_way_of_stating_g(faults, entries, root.line, may_be_misspelt=bool(unknown))
+    return draft
+
+
+def _unknown_key_advice(reader: Reader, entry: Entry) -> str:
+    parts = entry.node.entries if isinstance(entry.node, Entries) else []
+    if any(keys.fold(getattr(key, "text", "")) in ("distribution", "dist") for key, _ in parts):
+        return f"unknown key '{shorten(entry.key)}'. If it is a variable, indent it under variables."
+    return str(reader.unknown_key(entry, _SPELLINGS.values()))
+
+
+def _check_format(reader: Reader, entry: Entry | None) -> None:
+    if entry is None or is_empty(entry.node):
+        return
+    version = plain_number(getattr(entry.node, "text", ""))
+    if version != keys.FORMAT_VERSION:
+        newer = version is not None and version > keys.FORMAT_VERSION
+        fix = "It was written for a newer relcli, so upgrade." if newer else f"Write format: {keys.FORMAT_VERSION}."
+        raise reader.faults.stop(f"this relcli reads format {keys.FORMAT_VERSION} only. {fix}", entry.line)
+
+
+def _read_names(reader: Reader, draft: Draft, entries: dict[str, Entry]) -> None:
+    """Every name is declared before any formula is read, because a user's name wins over a built-in one."""
+    faults = reader.faults
+    sections: dict[str, dict[str, Entry]] = {}
+    present = sorted(_SECTIONS.keys() & entries.keys(), key=lambda section: (entries[section].line, section))
+    for section in present:
+        with faults.collecting(section):
+            sections[section] = reader.named(entries[section].node, f"one name to a line, such as {_SECTIONS[section]}")
+    if len(sections) < len(present):
+        faults.raise_any()  # every use of the unread names would be reported as well
+    if len(sections["variables"]) > MAX_VARIABLES:
+        message = f"there are {len(sections['variables']):,} variables, and the limit is {MAX_VARIABLES:,}."
+        raise faults.stop(message, entries["variables"].line)
+    accepted = []
+    for section, items in sections.items():
+        for entry in items.values():
+            with faults.collecting(section):
+                name = reader.name(entry)
+                if name in draft.declared:
+                    first = f" (first on line {draft.declared[name]})" if entry.line else ""
+                    raise Refusal(f"{name} is given twice{first}. Rename one.", entry.line)
+                draft.declared[name] = entry.line
+                accepted.append((section, name, entry))
+    reader.own_names = set(draft.declared)
+    draft.listed_as_variables = set(sections["variables"])
+    for section, name, entry in accepted:
+        with faults.collecting(name):
+            if section == "define":
+                draft.definitions[name] = reader.equation(entry)
+                continue
+            read = read_variable(reader, name, entry) if section == "variables" else read_constant(reader, entry)
+            if isinstance(read, Value):
+                draft.constants[name] = read
+            else:
+                draft.variables[name] = read
+
+
+def _read_key(reader: Reader, draft: Draft, key: str, entry: Entry) -> None:
+    if key == "name":
+        draft.name = reader.text(entry) or draft.name
+    elif key == "description":
+        draft.description = reader.text(entry)
+    elif key == "correlations":
+        read_correlations(reader, draft, entry)
+    elif key == "correlation_type":
+        draft.correlation_type = read_correlation_type(reader, entry)
+    elif key in ("limit_state", "capacity", "demand"):
+        draft.formulas[key] = reader.equation(entry)
+    elif key == "sigma_bounds":
+        parts = reader.strictly_keyed(entry.node, "{capacity: 1, demand: 1}", keys.SIGMA_BOUNDS)
+        draft.sigma_bounds = {side: reader.value(part) for side, part in parts.items()}
+
+
+def _check_way_of_stating_g(faults: Faults, entries: dict[str, Entry], line: int, may_be_misspelt: bool) -> None:
+    used = [way for way in _WAYS_TO_STATE_G if entries.keys() & way]
+    choices = "; or ".join(listing(way) for way in _WAYS_TO_STATE_G)
+    if len(used) > 1:
+        given = [key for way in used for key in way if key in entries]
+        faults.add(f"g is stated twice, by {listing(given)}. Give {choices}.", max(entries[key].line for key in given))
+    elif not used and not may_be_misspelt:
+        faults.add(f"g is missing. Give {choices}.", line)
+    elif used and not may_be_misspelt and (missing := set(used[0]) - entries.keys()):
+        present = next(key for key in used[0] if key in entries)
+        faults.add(f"{present} needs {listing(missing)} beside it.", entries[present].line)
+    if "sigma_bounds" in entries and "limit_state" in entries:
+        faults.add("sigma_bounds goes with capacity and demand, not with limit_state.", entries["sigma_bounds"].line)

@@ -1,0 +1,159 @@
+"""Reads one entry under `variables` or `constants`."""
+
+from relcli.errors import shorten, suggestion
+from relcli.model.distributions import FAMILIES, from_scipy
+from relcli.model.distributions.base import Family, ParameterError
+from relcli.model.distributions.stating import choose_set, describe_sets
+from relcli.problem import keys
+from relcli.problem.draft import Value, VariableDraft
+from relcli.problem.reading import Entry, Reader, is_empty
+from relcli.problem.source import AlreadyReported, Refusal
+from relcli.problem.tree import Entries, Items, Scalar
+
+SHAPE = "{distribution: normal, mean: 10, std: 2}"
+
+_FAMILIES = {keys.fold(word): family for family in FAMILIES for word in (family.name, *family.synonyms)}
+_CONSTANT = ("constant", "deterministic", "fixed")
+_SPELLINGS = keys.spellings(keys.VARIABLE + keys.PARAMETERS)
+_LABELS = ("distribution", "unit", "description")
+_MODIFIERS = ("truncate", "max_of", "characteristic")
+
+
+def read_variable(reader: Reader, name: str, entry: Entry) -> VariableDraft | Value:
+    """A random variable, or the value of a constant."""
+    if isinstance(entry.node, Scalar) and not entry.node.is_empty:
+        word = keys.fold(entry.node.text.partition("(")[0])
+        if ":" not in entry.node.text and word not in {*_FAMILIES, "n"} - {"exp", "gamma"} - reader.own_names:
+            return reader.value(entry)
+    entries = reader.keyed(entry.node, SHAPE, _SPELLINGS)
+    entries = {key: item for key, item in entries.items() if key not in _SPELLINGS.values() or not is_empty(item.node)}
+    if "distribution" not in entries:
+        if "value" in entries:
+            return _read_constant(reader, entries, entry.line)
+        for key in entries.keys() - _SPELLINGS.values() - keys.ADVICE.keys():
+            raise reader.unknown_key(entries[key], _SPELLINGS.values())
+        raise Refusal(f"distribution is missing. Write {SHAPE}, or a number for a constant.", entry.line)
+    word = reader.text(entries["distribution"])
+    if keys.fold(word) in _CONSTANT:
+        return _read_constant(reader, entries, entry.line)
+    family = _family(word, entries["distribution"].line)
+    labels = {key: reader.text(entries[key]) for key in ("unit", "description") if key in entries}
+    values = _read_values(reader, name, family, {key: item for key, item in entries.items() if key not in _LABELS})
+    try:
+        choose_set(family, [key for key in values if key in (*family.parameter_names, "std", "cov", "fractile")])
+    except ParameterError as error:
+        raise Refusal(str(error), entry.line) from None
+    _refuse_std_in_percent(values)
+    return VariableDraft(name, entry.line, family, values, labels.get("unit", ""), labels.get("description", ""))
+
+
+def read_constant(reader: Reader, entry: Entry) -> Value:
+    if isinstance(entry.node, Entries):
+        return _read_constant(reader, reader.keyed(entry.node, "{value: 9.81}", _SPELLINGS), entry.line)
+    return reader.value(entry)
+
+
+def _read_constant(reader: Reader, entries: dict[str, Entry], line: int) -> Value:
+    if "distribution" in entries and keys.fold(reader.text(entries["distribution"])) not in _CONSTANT:
+        raise Refusal("a constant has no distribution. Move this under variables.", line)
+    stated = "value" if "value" in entries else "mean"
+    for key in entries.keys() - {stated, *_LABELS}:
+        if key not in ("std", "cov") or reader.value(entries[key]).content != 0:
+            fix = "For a random variable, give a distribution and its parameters."
+            raise Refusal(f"a constant takes only value, not {shorten(entries[key].key)}. {fix}", entries[key].line)
+    if stated not in entries:
+        raise Refusal("value is missing.", line)
+    return reader.value(entries[stated])
+
+
+def _family(word: str, line: int) -> Family:
+    folded = keys.fold(word).removesuffix("distribution").replace("(", "").replace(")", "")
+    if folded in _FAMILIES:
+        return _FAMILIES[folded]
+    if word.lower().startswith(from_scipy.PREFIX):
+        name = word.lower().removeprefix(from_scipy.PREFIX).removeprefix("stats.").replace("-", "_").replace(" ", "_")
+        if family := from_scipy.scipy_family(name):
+            return family
+        advice = suggestion(name, from_scipy.scipy_names(), "They are")
+        raise Refusal(f"SciPy has no continuous distribution '{shorten(name)}'. {advice}", line)
+    advice = suggestion(word, [*(family.name for family in FAMILIES), "constant"], "The families are")
+    raise Refusal(f"unknown distribution '{shorten(word)}'. {advice}", line)
+
+
+def _read_values(reader: Reader, name: str, family: Family, entries: dict[str, Entry]) -> dict[str, Value]:
+    allowed = _allowed_keys(family)
+    values: dict[str, Value] = {}
+    unread = len(entries)
+    for written, entry in entries.items():
+        key = keys.LETTERS.get(family.name, {}).get(keys.fold(written), written)
+        with reader.faults.collecting(name):
+            if key not in allowed:
+                raise _misplaced(reader, family, key, entry, allowed)
+            if key in values:
+                raise Refusal(f"{key} is given twice. Keep one.", entry.line)
+            if key == "truncate":
+                values |= _read_truncation(reader, entry)
+            elif key == "fractile":
+                parts = reader.strictly_keyed(entry.node, "{p: 0.05, value: 355}", keys.FRACTILE)
+                values |= {"fractile_p": reader.value(parts["p"]), "fractile": reader.value(parts["value"])}
+            elif key == "args":
+                values |= _read_scipy_arguments(reader, family, entry)
+            else:
+                values[key] = reader.value(entry)
+            unread -= 1
+    if unread:
+        raise AlreadyReported
+    return values
+
+
+def _allowed_keys(family: Family) -> list[str]:
+    if family.name.startswith(from_scipy.PREFIX):
+        return ["args", *_MODIFIERS]
+    shift = ["shift"] if family.starts_at_zero else []
+    return list(dict.fromkeys([*family.parameter_names, "std", "cov", "fractile", *shift, *_MODIFIERS]))
+
+
+def _misplaced(reader: Reader, family: Family, key: str, entry: Entry, allowed: list[str]) -> Refusal:
+    if key not in _SPELLINGS.values():
+        return reader.unknown_key(entry, [*allowed, *_LABELS])
+    if "args" in allowed:
+        fix = f"Its parameters go under args: {', '.join(family.parameter_names)}."
+    elif key in ("lower", "upper"):
+        fix = "To cut it off, write truncate: [low, high]."
+    elif key == "loc" and family.starts_at_zero:
+        fix = "To move its lower bound, give shift."
+    else:
+        fix = f"It takes {describe_sets(family)}."
+    return Refusal(f"a {family.name} distribution has no {entry.key}. {fix}", entry.line)
+
+
+def _read_truncation(reader: Reader, entry: Entry) -> dict[str, Value]:
+    if not isinstance(entry.node, Items) or len(entry.node.items) != 2:
+        raise Refusal("write truncate: [low, high], with null for an open end and no decimal comma.", entry.line)
+    open_words = {"low": ("none", "-inf", "-infinity", "-∞"), "high": ("none", "inf", "infinity", "∞")}
+    return {
+        end: reader.value(Entry("truncate", entry.line, node))
+        for end, node in zip(open_words, entry.node.items, strict=True)
+        if not (isinstance(node, Scalar) and (node.is_empty or _bare(node.text) in open_words[end]))
+    }
+
+
+def _bare(text: str) -> str:
+    return text.lower().replace(".", "").replace("+", "").replace("−", "-")
+
+
+def _read_scipy_arguments(reader: Reader, family: Family, entry: Entry) -> dict[str, Value]:
+    known = {keys.fold(name): name for name in family.parameter_names}
+    arguments = reader.keyed(entry.node, "args: {loc: 0, scale: 1}", known)
+    for key in arguments.keys() - known.values():
+        raise reader.unknown_key(arguments[key], known.values())
+    return {key: reader.value(argument) for key, argument in arguments.items()}
+
+
+def _refuse_std_in_percent(values: dict[str, Value]) -> None:
+    """`std: 10%` beside a plain mean is a cov in the wrong place; beside a mean in per cent it is sound."""
+    centre, std = values.get("mean") or values.get("fractile"), values.get("std")
+    if std and centre and isinstance(std.content, float) and "%" in std.written.text and "%" not in centre.written.text:
+        percent = std.written.text.strip()
+        fix = f"Write 'cov: {percent}' for a share of the mean, or 'std: {std.content:g}'."
+        raise Refusal(f"a std of {percent} can be read in two ways. {fix}", std.line)
