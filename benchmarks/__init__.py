@@ -1,0 +1,1 @@
+"""Measurements of speed and accuracy. Nothing here is part of the package."""

@@ -1,0 +1,3 @@
+from relcli.cli import main
+
+main()

@@ -1,0 +1,49 @@
+"""The command line. It only wires the rest together, and each command imports what it needs when it runs."""
+
+import os
+import sys
+
+import click
+
+from relcli import __version__
+from relcli.cli import check, examples, run
+from relcli.cli.console import report_error
+from relcli.cli.status import INTERRUPTED, status_of
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="relcli", message="%(prog)s %(version)s")
+def cli() -> None:
+    """Reliability index and probability of failure of an engineering problem, from a YAML file.
+
+    \b
+    Example:
+      relcli examples breakwater > mine.yaml
+      relcli run mine.yaml
+
+    Exit status: 0 answered, 2 bad input, 3 no trustworthy answer, 130 interrupted.
+    """
+
+
+for command in (run.run, run.mc, check.check, examples.examples):
+    cli.add_command(command)
+
+
+def invoke(arguments: list[str] | None = None) -> int:
+    """Every error becomes a message and an exit status here."""
+    try:
+        return cli.main(arguments, "relcli", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        return INTERRUPTED
+    except Exception as error:
+        report_error(error)
+        return status_of(error)
+
+
+def main() -> None:
+    # Starting OpenBLAS's threads nearly doubles NumPy's import time, and they would compete with our own.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.exit(invoke())

@@ -1,0 +1,68 @@
+"""Standard output for results, standard error for everything else."""
+
+import os
+import sys
+from contextlib import suppress
+from typing import TextIO
+
+from relcli.errors import Fault, InputError
+from relcli.render.terminal import Terminal
+
+
+def terminal_of(stream: TextIO) -> Terminal:
+    is_terminal = stream.isatty()
+    columns = os.environ.get("COLUMNS", "")
+    width = int(columns) if columns.isdecimal() else 0
+    if not width and is_terminal:
+        with suppress(OSError, ValueError):
+            width = os.get_terminal_size(stream.fileno()).columns
+    understands_colour = os.environ.get("TERM") != "dumb" and (os.name != "nt" or "WT_SESSION" in os.environ)
+    colour = is_terminal and understands_colour and not os.environ.get("NO_COLOR")
+    return Terminal(max(width or 80, 30), stream.encoding or "utf-8", colour)
+
+
+def output(text: str, encoding: str = "utf-8") -> bool:
+    """False once the reader has gone, as `head` does."""
+    try:
+        sys.stdout.buffer.write(text.encode(encoding, "replace"))
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again as it exits
+        if isinstance(error, BrokenPipeError):
+            return False
+        raise InputError(f"the output cannot be written: {error.strerror}.") from None
+    return True
+
+
+def say(text: str, label: str = "", tone: str = "bold") -> None:
+    """A message on standard error. It is wrapped only for a terminal, so that a log keeps it on one line."""
+    terminal = terminal_of(sys.stderr)
+    text = f"{label}: {text}" if label else text
+    lines = terminal.paragraph(text, "  ") if sys.stderr.isatty() else [terminal.clean(text)]
+    _to_stderr(terminal.styled(label, tone) + "\n".join(lines)[len(label) :])
+
+
+def warn(message: str, code: str, about: str = "") -> None:
+    say(f"{about}: {message} [{code}]" if about else f"{message} [{code}]", "warning", "doubtful")
+
+
+def error_text(error: Exception) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "there is not enough memory for this run."
+    return (
+        f"internal error ({type(error).__name__}: {error}). This is a fault in relcli; please report it with the file."
+    )
+
+
+def report_error(error: Exception, about: str = "") -> None:
+    for fault in error.faults if isinstance(error, InputError) else [Fault(error_text(error))]:
+        say(fault._replace(source=fault.source or about).headline, "error", "bad")
+        if fault.excerpt:
+            _to_stderr(terminal_of(sys.stderr).clean(f"{fault.line:6} | {fault.excerpt}"))
+
+
+def _to_stderr(line: str) -> None:
+    with suppress(OSError):
+        print(line, file=sys.stderr, flush=True)

@@ -1,0 +1,129 @@
+"""The options that several commands share."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import click
+
+from relcli.methods import METHODS
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+FORMATS = ("table", "json", "csv", "markdown", "latex")
+
+
+def to_number(text: str) -> float:
+    from relcli.problem.numbers import plain_number
+
+    if (number := plain_number(text)) is None:
+        fix = " A comma could be a decimal sign or a thousands separator: write 1.5 or 1500." if "," in text else ""
+        raise click.BadParameter(f"{text!r} is not a number.{fix}")
+    return number
+
+
+def number(context: click.Context, parameter: click.Parameter, text: str | None) -> float | None:
+    return None if text is None else to_number(text)
+
+
+def _whole(context: click.Context, parameter: click.Parameter, text: str | None) -> float | str | None:
+    if text is None or (parameter.name == "seed" and text.lower() == "random"):
+        return text and text.lower()
+    value = to_number(text)
+    return int(value) if value.is_integer() and abs(value) < 1e17 else value
+
+
+def split_assignment(text: str, shape: str = "NAME=VALUE") -> tuple[str, str]:
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not name or not value:
+        raise click.BadParameter(f"write {shape}, without spaces, in place of {text!r}.")
+    return name, value
+
+
+def _assignments(context: click.Context, parameter: click.Parameter, texts: Sequence[str]) -> dict[str, float] | None:
+    values: dict[str, float] = {}
+    for name, value in map(split_assignment, texts):
+        if name in values:
+            raise click.BadParameter(f"{name!r} is given twice.")
+        values[name] = to_number(value)
+    return values or None
+
+
+def chosen_format(format_name: str | None, as_json: bool) -> str:
+    if as_json and format_name not in (None, "json"):
+        raise click.UsageError(f"--json and --format {format_name} ask for different things. Keep one.")
+    return "json" if as_json else format_name or "table"
+
+
+def stacked(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def apply(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+files = click.argument("files", nargs=-1, metavar="[FILE]...")
+method = click.option(
+    "--method",
+    "-m",
+    type=click.Choice(list(METHODS), case_sensitive=False),
+    default="form",
+    show_default=True,
+    help="How to find pf.",
+)
+changes = click.option(
+    "--set",
+    "changes",
+    metavar="NAME=VALUE",
+    multiple=True,
+    callback=_assignments,
+    help="Change a constant or VARIABLE.parameter. Repeatable.",
+)
+output = stacked(
+    click.option(
+        "--format",
+        "format_name",
+        type=click.Choice(FORMATS, case_sensitive=False),
+        help="The output's format.  [default: table]",
+    ),
+    click.option("--json", "as_json", is_flag=True, help="The same as --format json."),
+)
+
+# By the name of the field of Options that each one sets.
+_SETTINGS: dict[str, dict[str, Any]] = {
+    "start": {
+        "metavar": "VARIABLE=VALUE",
+        "multiple": True,
+        "callback": _assignments,
+        "help": "FORM's first point. Repeatable.  [default: the means]",
+    },
+    "max_iter": {"metavar": "N", "callback": _whole, "help": "The most FORM iterations.  [default: 100]"},
+    "n": {
+        "metavar": "N",
+        "callback": _whole,
+        "help": "The number of samples, such as 1e6 (the default). With --cov, the most samples (1e8).",
+    },
+    "cov": {
+        "metavar": "C",
+        "callback": number,
+        "help": "Sample until the estimate's coefficient of variation is this, such as 0.02.",
+    },
+    "seed": {"metavar": "N|random", "callback": _whole, "help": "The seed of the samples.  [default: 0]"},
+    "workers": {
+        "metavar": "N",
+        "callback": _whole,
+        "help": "How many cores to use. It never changes the result.  [default: all]",
+    },
+}
+
+
+def settings(shown_for: str | None = None) -> Callable[[Command], Command]:
+    """All are accepted, so that one which the method does not use can be refused with its reason."""
+    shown = _SETTINGS if shown_for is None else METHODS[shown_for].options
+    return stacked(
+        *(
+            click.option("--" + name.replace("_", "-"), hidden=name not in shown, **entry)
+            for name, entry in _SETTINGS.items()
+        )
+    )

@@ -1,0 +1,85 @@
+"""The model as it was understood, for `relcli check`."""
+
+import math
+from typing import Any, NamedTuple
+
+from relcli.methods.result import SCHEMA_VERSION, Named, plain
+from relcli.model.distributions.modifiers import Largest, Truncated
+from relcli.model.expression.derivatives import Expansion
+from relcli.model.model import Model, Notice, Variable
+
+
+class VariableSummary(NamedTuple):
+    distribution: str
+    parameters: Named[float]
+    truncate: tuple[float, float] | None
+    max_of: float | None
+    characteristic: float | None
+    mean: float
+    std: float
+    fractile_05: float
+    fractile_95: float
+    unit: str
+    description: str
+
+
+class PairSummary(NamedTuple):
+    variables: tuple[str, str]
+    pearson: float
+    normal: float
+
+
+class Description(NamedTuple):
+    problem: str
+    variables: Named[VariableSummary]
+    constants: Named[float]
+    correlations: tuple[PairSummary, ...]
+    define: Named[str]
+    limit_state: str
+    g_at_means: float
+    warnings: tuple[Notice, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"schema_version": SCHEMA_VERSION, **plain(self)}
+
+
+def describe(model: Model) -> Description:
+    g = Expansion(model.limit_state.tape, model.means).value
+    warnings = model.warnings
+    if not math.isfinite(g):
+        warnings += (Notice("undefined-at-means", "g is undefined at the means. Check the formula."),)
+    elif g < 0:
+        warnings += (
+            Notice("fails-at-means", "g is negative at the means. Failure is g < 0: check the sign and units."),
+        )
+    return Description(
+        problem=model.name,
+        variables=Named((variable.name, _summary(variable)) for variable in model.variables),
+        constants=Named(model.constants.items()),
+        correlations=tuple(
+            PairSummary((model.names[pair.first], model.names[pair.second]), model.pearson(pair), pair.normal)
+            for pair in model.correlation.pairs
+        ),
+        define=Named((name, formula.text) for name, formula in model.definitions.items()),
+        limit_state=model.limit_state.formula.text,
+        g_at_means=g,
+        warnings=warnings,
+    )
+
+
+def _summary(variable: Variable) -> VariableSummary:
+    whole = variable.distribution
+    single = whole.parent if isinstance(whole, Largest) else whole
+    return VariableSummary(
+        distribution=variable.family,
+        parameters=Named(whole.parameters.items()),
+        truncate=(single.lower, single.upper) if isinstance(single, Truncated) else None,
+        max_of=whole.count if isinstance(whole, Largest) else None,
+        characteristic=variable.characteristic,
+        mean=whole.mean,
+        std=whole.std,
+        fractile_05=whole.quantile(0.05),
+        fractile_95=whole.quantile(0.95),
+        unit=variable.unit,
+        description=variable.description,
+    )

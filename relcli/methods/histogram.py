@@ -1,0 +1,44 @@
+"""A histogram of g whose bins have round edges, one of them at 0."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from relcli.model.arrays import Array
+
+_BINS = 16
+_LEFT_OUT = 0.001  # the share at each end that goes into an open-ended bin
+
+
+class Bin(NamedTuple):
+    """From `low` up to but not including `high`; None is an open end."""
+
+    low: float | None
+    high: float | None
+    samples: int
+
+
+def histogram(parts: list[Array]) -> tuple[Bin, ...]:
+    edges = _edges(np.concatenate([part[:20_000] for part in parts[:4]]))
+    below = np.array([0, *(sum(np.count_nonzero(part < edge) for part in parts) for edge in edges)])
+    defined = sum(part.size - np.count_nonzero(np.isnan(part)) for part in parts)
+    counts = np.diff(below, append=defined).tolist()
+    bins = [Bin(*entry) for entry in zip([None, *edges], [*edges, None], counts, strict=True)]
+    return tuple(entry for entry in bins if entry.samples or None not in (entry.low, entry.high))
+
+
+def _edges(g: Array) -> list[float]:
+    ordered = np.sort(g[np.abs(g) < 1e300])
+    if not ordered.size:
+        return [0.0]
+    cut = int(_LEFT_OUT * ordered.size)
+    low, high = float(ordered[cut]), float(ordered[-1 - cut])
+    width = _round_up(max(high - low, 1e-9 * abs(high), 1e-300) / _BINS if high > low else abs(high) or 1.0)
+    steps = range(math.floor(low / width), math.floor(high / width) + 2)
+    return sorted({0.0, *(float(f"{step * width:.14g}") for step in steps)})
+
+
+def _round_up(width: float) -> float:
+    power = 10.0 ** math.floor(math.log10(width))
+    return next(factor * power for factor in (1, 2, 2.5, 5, 10, 20) if factor * power >= width)

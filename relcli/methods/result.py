@@ -1,0 +1,105 @@
+"""What every method returns, and its form as JSON."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, TypeVar
+
+from relcli.model import normal
+from relcli.model.arrays import Array
+from relcli.model.model import Model, Notice
+
+SCHEMA_VERSION = 1
+
+Item = TypeVar("Item")
+
+
+class Named(Mapping[str, Item]):
+    """A read-only mapping that, unlike MappingProxyType, can be pickled."""
+
+    def __init__(self, items: Iterable[tuple[str, Item]] = ()) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, name: str) -> Item:
+        return self._items[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+def by_variable(model: Model, values: Array) -> Named[float]:
+    return Named(zip(model.names, (values + 0.0).tolist(), strict=True))  # adding 0 turns -0.0 into 0.0
+
+
+class Measures(NamedTuple):
+    central_safety_factor: float | None
+    nominal_safety_factor: float | None
+    margin_mean: float | None
+    margin_std: float | None
+    beta_normal: float | None
+    beta_lognormal: float | None
+    pf_power: float | None
+
+
+# These keys are left out of the JSON when there is nothing to put under them.
+_OPTIONAL = ("measures", "reason")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    problem: str
+    method: str
+    pf: float | None = None
+    beta: float | None = None
+    evaluations: int
+    warnings: tuple[Notice, ...] = ()
+    reason: str | None = None  # why there is no trustworthy answer
+    measures: Measures | None = None
+
+    @property
+    def converged(self) -> bool:
+        return self.reason is None
+
+    @property
+    def reliability(self) -> float | None:
+        if self.pf is None:
+            return None
+        return normal.cdf(self.beta) if self.beta is not None and self.beta < -3 else 1 - self.pf
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as the JSON output has it: plain types only, and None for what is not a finite number."""
+        first = ["problem", "method", "pf", "beta", "reliability", "converged"]
+        names = dict.fromkeys(first + [field.name for field in fields(self)])
+        values = {name: getattr(self, name) for name in names}
+        present = {name: value for name, value in values.items() if value is not None or name not in _OPTIONAL}
+        return {"schema_version": SCHEMA_VERSION, **plain(present)}
+
+
+def plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, Result):
+        return value.to_dict()
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    return [plain(item) for item in value] if isinstance(value, tuple | list) else value
+
+
+def finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, carrying the estimate so far."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result

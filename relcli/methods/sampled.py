@@ -1,0 +1,38 @@
+"""What the results of all sampling methods share."""
+
+from dataclasses import dataclass
+
+from relcli.errors import listing
+from relcli.methods.result import Result
+from relcli.model.arrays import Array
+from relcli.model.model import Model, Notice
+
+INTERRUPTED = Notice("interrupted", "Stopped by Ctrl-C. This is the estimate so far.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampledResult(Result):
+    samples: int
+    seed: int
+    cov: float | None
+    ci: tuple[float, float]
+    undefined: int
+
+
+def point_text(model: Model, x: Array) -> str:
+    return listing((f"{name} = {value:.6g}" for name, value in zip(model.names, x, strict=True)), most=8)
+
+
+def undefined_notice(model: Model, undefined: int, samples: int, example: Array | None) -> Notice:
+    where = "" if example is None else f", for example at {point_text(model, example)}"
+    return Notice(
+        "undefined-samples",
+        f"g is undefined in {undefined:,} of {samples:,} samples{where}. "
+        "They are not in pf; the interval's upper end counts them as failures.",
+    )
+
+
+def budget_notice(samples: int, reached: float | None, wanted: float) -> Notice:
+    state = "before pf could be estimated" if reached is None else f"at a cov of {reached:.3g}"
+    message = f"The limit of {samples:,} samples was reached {state}; {wanted:g} was asked for. Raise it with --n."
+    return Notice("budget-reached", message)

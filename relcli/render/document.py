@@ -1,0 +1,50 @@
+"""The parts of an output, before any format is chosen. All strings in them are plain text."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, TypeAlias
+
+
+class Number(NamedTuple):
+    value: float | None
+    text: str
+
+
+class Bar(NamedTuple):
+    share: float  # of the longest bar
+    marked: bool = False
+
+
+Cell: TypeAlias = str | Number | Bar
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    labels: int = 1  # how many leading columns name the row; they are repeated when a table is split
+
+    def is_numeric(self, column: int) -> bool:
+        return any(isinstance(row[column], Number) for row in self.rows)
+
+
+class Heading(NamedTuple):
+    text: str
+
+
+class Text(NamedTuple):
+    """One paragraph for each line."""
+
+    lines: Sequence[str]
+
+
+class Verdict(NamedTuple):
+    phrases: Sequence[str]  # a line may break between them
+    tone: Literal["good", "doubtful", "bad"] = "good"
+
+    @property
+    def sentence(self) -> str:
+        return f"{self.phrases[0]} {', '.join(self.phrases[1:])}".strip()
+
+
+Part: TypeAlias = Heading | Text | Table | Verdict
+Document: TypeAlias = list[Part]

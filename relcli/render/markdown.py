@@ -1,0 +1,38 @@
+"""Writes a document as Markdown."""
+
+import re
+from collections.abc import Sequence
+
+from relcli.render.characters import printable
+from relcli.render.document import Cell, Document, Heading, Number, Table, Text
+from relcli.render.terminal import cell_text
+
+_SPECIAL = re.compile(r"[\\`*_\[\]<>|~$&#@{}]|:(?=//|\w+:)|(?<=www)\.")
+_STARTS_A_BLOCK = re.compile(r"^(\d*)([-+=.)])(?=\s|$|[-=])")
+
+
+def write(document: Document) -> str:
+    blocks = []
+    for part in document:
+        if isinstance(part, Heading):
+            blocks.append(f"# {_escaped(part.text)}")
+        elif isinstance(part, Text):
+            blocks += [_STARTS_A_BLOCK.sub(r"\1\\\2", _escaped(line)) for line in part.lines]
+        elif isinstance(part, Table):
+            blocks += [f"## {_escaped(part.title)}"] if part.title else []
+            blocks.append(_table(part))
+        else:
+            blocks.append(f"**{_escaped(part.sentence)}**")
+    return "\n\n".join(blocks) + "\n"
+
+
+def _escaped(text: str) -> str:
+    return _SPECIAL.sub(r"\\\g<0>", printable(text))
+
+
+def _table(table: Table) -> str:
+    def row(cells: Sequence[Cell]) -> str:
+        return "| " + " | ".join(c.text if isinstance(c, Number) else _escaped(cell_text(c, 20)) for c in cells) + " |"
+
+    rule = "|" + "|".join("---:" if table.is_numeric(column) else ":---" for column in range(len(table.header))) + "|"
+    return "\n".join([row(table.header), rule, *map(row, table.rows)])

@@ -1,0 +1,1 @@
+"""The working of each method: one module a method, each with `parts(view, result)`."""

@@ -1,0 +1,96 @@
+"""FORM's iteration table and design point."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+from relcli.methods.form import FormResult
+from relcli.methods.search.iterate import GAP_TOLERANCE
+from relcli.methods.search.record import Iteration
+from relcli.render.document import Cell, Document, Number, Table, Text
+from relcli.render.model_tables import View, without_empty_columns
+from relcli.render.numbers import figure, fixed, percent, probability
+
+_STEPS = {
+    "lecture": "solves g = 0 for β along α",
+    "line": "follows the gradient to g = 0 in standard normal space",
+    "descent": "goes towards g = 0 where no line reaches it",
+    "probe": "tries rays from the origin where the gradient leads nowhere",
+    "SQP": "moves along g = 0 towards the origin",
+    "ray": "goes to a nearer crossing on the same ray",
+    "saddle": "leaves a point that is stationary but not the nearest",
+}
+
+
+def parts(view: View, result: FormResult) -> Document:
+    document: Document = []
+    if result.iterations:
+        document.append(iteration_table(view, result.iterations))
+        if notes := _notes(view, result.iterations):
+            document.append(Text(notes))
+    if result.design_point and result.alpha and result.importance:
+        point, alpha, importance = result.design_point, result.alpha, result.importance
+        rows = [
+            [
+                name,
+                view.value(name, point[name]),
+                view.variables[name].unit,
+                fixed(alpha[name]),
+                percent(importance[name]),
+            ]
+            for name in view.names
+        ]
+        document.append(
+            without_empty_columns(Table("Design point", ["name", "value", "unit", "α", "importance"], rows))
+        )
+    return document
+
+
+def iteration_table(view: View, iterations: Sequence[Iteration]) -> Table:
+    rows: list[list[Cell]] = []
+
+    def add(label: str, values: Sequence[Mapping[str, float]], show: Callable[[str, float], Cell]) -> None:
+        for name in view.names:
+            first = name == view.names[0] or view.whole
+            rows.append([label if first else "", name, *(show(name, column[name]) for column in values)])
+
+    add("point", [step.point for step in iterations], view.value)
+    for name in (name for name in view.names if name in iterations[0].equivalent_normal):
+        normals = [step.equivalent_normal[name] for step in iterations]
+        rows += [
+            ["F", name, *(probability(entry.cdf) for entry in normals)],
+            ["f", name, *(figure(entry.pdf) for entry in normals)],
+            ["z", name, *(fixed(entry.z, 4) for entry in normals)],
+            ["φ", name, *(figure(entry.phi) for entry in normals)],
+            ["μ*", name, *(view.value(name, entry.mean) for entry in normals)],
+            ["σ*", name, *(figure(entry.std) for entry in normals)],
+        ]
+    add("∂g/∂x·σ", [step.gradient for step in iterations], lambda _, value: figure(value))
+    rows.append(["Σ(…)²", "", *(figure(step.gradient_norm2) for step in iterations)])
+    add("α", [step.alpha for step in iterations], lambda _, value: fixed(value))
+    add("new point", [step.next_point for step in iterations], view.value)
+    rows.append(["g", "", *map(_g, iterations)])
+    rows.append(["β", "", *(fixed(step.beta) for step in iterations)])
+    if any(step.step != "lecture" for step in iterations):
+        rows.append(["step", "", *(step.step for step in iterations)])
+    return Table("FORM iterations", ["iteration", "", *map(str, range(1, len(iterations) + 1))], rows, labels=2)
+
+
+def _g(step: Iteration) -> Number:
+    """Rounding error is shown as 0."""
+    return (
+        Number(step.g, "0")
+        if abs(step.g) < GAP_TOLERANCE * math.sqrt(step.gradient_norm2) < math.inf
+        else figure(step.g)
+    )
+
+
+def _notes(view: View, iterations: Sequence[Iteration]) -> list[str]:
+    notes = []
+    if view.model.correlation.pairs:
+        notes.append(
+            "With d = ∂g/∂x·σ and R the correlations in normal space, Σ(…)² is d'Rd and α is Rd over its root."
+        )
+    kinds = dict.fromkeys(step.step for step in iterations)
+    if kinds.keys() - {"lecture"}:
+        notes.append("Steps: " + "; ".join(f"{kind} {_STEPS[kind]}" for kind in kinds) + ".")
+    return notes

@@ -1,0 +1,26 @@
+"""FOSM's table."""
+
+from relcli.methods.fosm import FosmResult
+from relcli.render.document import Document, Table, Text
+from relcli.render.model_tables import View
+from relcli.render.numbers import figure, percent
+
+
+def parts(view: View, result: FosmResult) -> Document:
+    rows = []
+    for name in view.names:
+        distribution, derivative = view.variables[name].distribution, result.derivatives[name]
+        moments = [view.value(name, distribution.mean), figure(distribution.std)]
+        share = percent(result.importance[name] if result.importance else None)
+        rows.append([name, *moments, figure(derivative), figure(derivative and derivative * distribution.std), share])
+    correlated = ", correlations included" if view.model.correlation.pairs else ""
+    return [
+        Table("g linearised at the means", ["name", "mean", "std", "∂g/∂x", "∂g/∂x·σ", "share"], rows),
+        Text(
+            [
+                f"Mean of g = {figure(result.g_mean).text}, std of g = {figure(result.g_std).text}{correlated}; "
+                "β is their ratio.",
+                "FOSM uses only means and stds: its pf is exact only if g is linear and the variables are normal.",
+            ]
+        ),
+    ]

@@ -1,0 +1,58 @@
+"""Monte Carlo's convergence table, histogram and moments."""
+
+from relcli.methods.histogram import Bin
+from relcli.methods.mc import McResult
+from relcli.render.document import Bar, Cell, Document, Number, Table, Text
+from relcli.render.model_tables import View
+from relcli.render.numbers import count, figure, fixed, given, interval, percent, probability
+from relcli.render.verdict import pf_or_bound
+
+
+def parts(view: View, result: McResult) -> Document:
+    rows: list[list[Cell]] = [
+        [
+            count(row.samples),
+            count(row.failures),
+            pf_or_bound(row.pf, row.ci),
+            interval(row.ci),
+            percent(row.cov),
+            fixed(row.beta),
+        ]
+        for row in result.convergence
+    ]
+    header = ["samples", "failures", "pf", "95 % interval", "cov", "β"]
+    document: Document = [Table(f"Convergence (seed {result.seed})", header, rows)]
+    if result.histogram:
+        document.append(_histogram(result))
+    moments = f"Mean of g = {figure(result.g_mean).text}, std of g = {figure(result.g_std).text}."
+    if result.beta_moments is not None:
+        moments += (
+            f" If g were normal these would give β = {fixed(result.beta_moments).text} and "
+            f"pf = {probability(result.pf_moments).text}. The result below counts the failures and assumes no shape."
+        )
+    return [*document, Text([moments])]
+
+
+def _histogram(result: McResult) -> Table:
+    tallest = max(entry.samples for entry in result.histogram)
+    shown = sum(entry.samples for entry in result.histogram)
+    rows: list[list[Cell]] = [
+        [
+            _edge(entry.low),
+            _edge(entry.high),
+            count(entry.samples),
+            "fails" if _fails(entry) else "",
+            Bar(entry.samples / tallest, _fails(entry)),
+        ]
+        for entry in result.histogram
+    ]
+    scope = f" in the first {shown:,} samples" if shown < result.samples - result.undefined else ""
+    return Table(f"Histogram of g{scope}", ["from", "to", "samples", "", ""], rows, labels=2)
+
+
+def _fails(entry: Bin) -> bool:
+    return entry.high is not None and entry.high <= 0
+
+
+def _edge(value: float | None) -> Number:
+    return Number(None, "") if value is None else given(value)

@@ -1,0 +1,108 @@
+"""The answer in a line, and the answers of a batch in a table."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from relcli.methods import METHODS
+from relcli.methods.result import Result
+from relcli.render.document import Cell, Number, Table, Verdict
+from relcli.render.model_tables import without_empty_columns
+from relcli.render.numbers import ABSENT, figure, fixed, interval, probability
+
+_HARMLESS = {"unused-variable", "unused-correlation"}
+
+
+class Rejected(NamedTuple):
+    """A file of a batch that could not be analysed."""
+
+    problem: str
+    error: str
+
+    def to_dict(self) -> dict[str, str]:
+        return self._asdict()
+
+
+def pf_or_bound(pf: float | None, ci: tuple[float, float] | None) -> Number:
+    if pf is None:
+        return Number(None, ABSENT if ci is None else f"< {probability(ci[1], 3).text}")
+    return Number(pf, "< 1e-300") if pf < 1e-300 else probability(pf)
+
+
+def _interval_of(result: Result) -> tuple[float, float] | None:
+    return getattr(result, "ci", None) if result.converged else None
+
+
+def _reliability(result: Result) -> Number:
+    if result.pf is not None and result.pf < 1e-9:
+        return Number(result.reliability, f"1 - {figure(result.pf, 2).text}" if result.pf >= 1e-300 else "> 1 - 1e-300")
+    return probability(result.reliability)
+
+
+def _equals(label: str, number: Number) -> str:
+    return f"{label} {number.text}" if number.text[0] in "<>" else f"{label} = {number.text}"
+
+
+def verdict(result: Result) -> Verdict:
+    title, ci = METHODS[result.method].title + ":", _interval_of(result)
+    if not result.converged:
+        return Verdict([title, f"no answer. {result.reason}"], "bad")
+    phrases = [title]
+    phrases += [] if result.beta is None else [_equals("β", fixed(result.beta))]
+    phrases.append(_equals("pf", pf_or_bound(result.pf, ci)))
+    if result.pf is None:
+        phrases.append("(no failure seen; 95 % confidence)")
+    else:
+        phrases.append(_equals("reliability", _reliability(result)))
+        phrases += [] if ci is None else [f"95 % interval of pf: {interval(ci).text}"]
+    doubts = [warning.code for warning in result.warnings if warning.code not in _HARMLESS]
+    phrases += [f"warning: {', '.join(dict.fromkeys(doubts))}"] if doubts else []
+    return Verdict(phrases, "doubtful" if doubts else "good")
+
+
+def _notes(outcome: Result | Rejected) -> str:
+    if isinstance(outcome, Rejected):
+        return "error"
+    codes = list(dict.fromkeys(warning.code for warning in outcome.warnings))
+    return ", ".join(codes if outcome.converged else ["no answer", *codes])
+
+
+def summary_cells(outcome: Result | Rejected) -> dict[str, Cell]:
+    if isinstance(outcome, Rejected):
+        return {"β": figure(None), "pf": figure(None), "reliability": "", "cov": "", "notes": _notes(outcome)}
+    ci, cov = _interval_of(outcome), getattr(outcome, "cov", None)
+    return {
+        "β": fixed(outcome.beta),
+        "pf": pf_or_bound(outcome.pf, ci),
+        "reliability": _reliability(outcome),
+        "cov": "" if ci is None else Number(cov, ABSENT if cov is None else f"{100 * cov:.1f} %"),
+        "notes": _notes(outcome),
+    }
+
+
+def summary(outcomes: Sequence[Result | Rejected], method: str) -> Table:
+    cells = [summary_cells(outcome) for outcome in outcomes]
+    rows = [[outcome.problem, *row.values()] for outcome, row in zip(outcomes, cells, strict=True)]
+    return without_empty_columns(Table(METHODS[method].title, ["problem", *cells[0]], rows))
+
+
+def records(outcomes: Sequence[Result | Rejected]) -> Table:
+    """The summary for CSV, whose columns are always the same and are named as in the JSON."""
+    header = ["problem", "method", "beta", "pf", "reliability", "ci_low", "ci_high", "converged", "warnings", "error"]
+    rows: list[list[Cell]] = []
+    for outcome in outcomes:
+        if isinstance(outcome, Rejected):
+            rows.append([outcome.problem, *[""] * (len(header) - 2), outcome.error])
+            continue
+        numbers = [outcome.beta, outcome.pf, outcome.reliability, *(_interval_of(outcome) or (None, None))]
+        codes = " ".join(warning.code for warning in outcome.warnings)
+        rows.append(
+            [
+                outcome.problem,
+                outcome.method,
+                *map(figure, numbers),
+                str(outcome.converged).lower(),
+                codes,
+                outcome.reason or "",
+            ]
+        )
+    return Table("", header, rows)

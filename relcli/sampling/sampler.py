@@ -1,0 +1,71 @@
+"""Draws blocks of samples of a model with NumPy, and evaluates g on them."""
+
+from collections.abc import Callable, Iterator
+from functools import reduce
+
+import numpy as np
+
+from relcli.model.arrays import Array, quiet
+from relcli.model.distributions.base import DirectDistribution
+from relcli.model.distributions.modifiers import Shifted, unshifted
+from relcli.model.model import Model
+from relcli.sampling import streams
+from relcli.sampling.blocks import Block, plan
+from relcli.sampling.tally import Tally
+
+_CHUNK = 2**17  # smaller arrays leave two threads waiting on each other
+_NUMBERS_HELD = 2**22
+_OPERATIONS_IN_A_BLOCK = 2**27  # about a tenth of a second, so that Ctrl-C is prompt
+
+
+class Sampler:
+    def __init__(self, model: Model, seed: int) -> None:
+        self.model = model
+        self.keys = [streams.stream_key(seed, index) for index in range(len(model.variables))]
+        self.row = {member: row for row, member in enumerate(model.correlation.members.tolist())}
+        tape = model.limit_state.tape
+        cost = len(tape.nodes) + 3 * len(model.variables) + len(self.row) ** 2 // 16
+        self.largest = _power_of_two(_OPERATIONS_IN_A_BLOCK // cost)
+        self.chunk = min(_CHUNK, self.largest, _power_of_two(_NUMBERS_HELD // (tape.width + 2 * len(self.row))))
+
+    def plan(self, total: int) -> Iterator[Block]:
+        return plan(total, self.chunk, self.largest)
+
+    def g(self, block: Block) -> Array:
+        return self.model.limit_state.tape.evaluate(self.columns(block), block.size)
+
+    def tally(self, block: Block) -> Tally:
+        return reduce(Tally.joined, (Tally.of(self.g(chunk)) for chunk in self._chunks(block)))
+
+    def undefined_point(self, block: Block) -> Array | None:
+        """The values of the variables in one sample of the block at which g is not a number."""
+        for chunk in self._chunks(block):
+            for place in np.flatnonzero(np.isnan(self.g(chunk)))[:1]:
+                column = self.columns(chunk)
+                with quiet():
+                    return np.array([column(index)[place] for index in range(len(self.keys))])
+        return None
+
+    def columns(self, block: Block) -> Callable[[int], Array]:
+        """Each variable is drawn when it is asked for, so that memory does not grow with their number."""
+        if self.row:
+            z = self.model.correlation.factor @ np.array([streams.normals(self.keys[i], *block) for i in self.row])
+
+        def column(index: int) -> Array:
+            distribution = self.model.distributions[index]
+            if index in self.row:
+                return distribution.from_u(z[self.row[index]])
+            if isinstance(parent := unshifted(distribution), DirectDistribution):
+                values = parent.from_uniform(streams.uniforms(self.keys[index], *block))
+                return values + distribution.shift if isinstance(distribution, Shifted) else values
+            return distribution.from_u(streams.normals(self.keys[index], *block))
+
+        return column
+
+    def _chunks(self, block: Block) -> Iterator[Block]:
+        end = block.start + block.size
+        return (Block(start, min(self.chunk, end - start)) for start in range(block.start, end, self.chunk))
+
+
+def _power_of_two(at_most: int) -> int:
+    return 1 << max(at_most.bit_length() - 1, 6)

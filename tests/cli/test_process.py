@@ -1,0 +1,67 @@
+"""What only a real process shows: pipes, signals, locales and imports."""
+
+import os
+import pty
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import COMMAND, PROBLEMS
+
+BREAKWATER = str(PROBLEMS / "breakwater.yaml")
+
+
+def test_a_closed_pipe_is_quiet():
+    reading, writing = os.pipe()
+    os.close(reading)
+    done = subprocess.run([*COMMAND, "run", BREAKWATER], stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_an_ascii_locale():
+    ascii_only = {**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    piped = (PROBLEMS / "hydropower.yaml").read_text(encoding="utf-8").encode("utf-16")
+    done = subprocess.run([*COMMAND, "run"], input=piped, capture_output=True, env=ascii_only)
+    assert b"beta = 1.235" in done.stdout
+    assert done.stdout.isascii()
+
+
+def test_ctrl_c_after_the_progress_bar_prints_the_estimate():
+    screen, stderr = pty.openpty()
+    command = [*COMMAND, "mc", BREAKWATER, "--n", "1e12"]
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=stderr,
+        env={**os.environ, "TERM": "xterm", "COLUMNS": "80"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        os.close(stderr)
+        shown = b""
+        while b"pf 0.09" not in shown:
+            shown += os.read(screen, 4096)
+        process.send_signal(signal.SIGINT)
+        out = process.communicate()[0].decode()
+    os.close(screen)
+    assert process.returncode == 130
+    assert "pf = 0.09" in out
+    assert "interrupted" in out
+
+
+@pytest.mark.parametrize(
+    "arguments, unneeded",
+    [
+        (["--help"], {"numpy", "yaml", "rich"}),
+        (["run", BREAKWATER], {"scipy", "rich"}),
+        (["run", str(PROBLEMS / "safe-stopping.yaml")], {"scipy", "rich"}),
+        (["mc", BREAKWATER], {"scipy", "rich"}),
+    ],
+)
+def test_short_runs_load_no_heavy_module(arguments, unneeded):
+    script = f"import sys; from relcli.cli import invoke; invoke({arguments!r}); print(*sys.modules, file=sys.stderr)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stderr.split()
+    assert "click" in loaded
+    assert not unneeded & set(loaded)
