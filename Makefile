@@ -15,6 +15,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 
 bench: .venv/.bench
+	@$(BIN)/python -m compileall -q relcli
 	$(BIN)/python -m benchmarks.speed
 
 clean:
@@ -26,10 +27,12 @@ $(BIN)/python:
 
 .venv/.core: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
+	@$(BIN)/python -m compileall -q relcli
 	@touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[all,dev]"
+	@$(BIN)/python -m compileall -q relcli
 	@touch $@ .venv/.core
 
 .venv/.bench: .venv/.dev

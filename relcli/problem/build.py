@@ -21,6 +21,9 @@ def build_model(draft: Draft, overrides: Mapping[Target, float], faults: Faults)
     scope = Scope(draft, faults, list(draft.variables), fixed)
     variables: list[Variable] = []
     warnings: list[Notice] = []
+    if line := draft.source.doubtful_line:
+        message = f"The file is not UTF-8 and was read as Windows-1252, so text such as line {line}'s may be garbled."
+        warnings.append(Notice("doubtful-encoding", f"{message} Save it as UTF-8."))
     for name, stated in draft.variables.items():
         with faults.collecting(name):
             built = _build_variable(stated, scope, overrides, warnings)

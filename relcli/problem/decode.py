@@ -18,6 +18,9 @@ _LINE_END = re.compile("\r\r?\n|[\r\x85\u2028\u2029]")
 _WIDE_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u205f\u3000]")
 _INVISIBLE = re.compile("[\xad\u200b\u200e\u200f\u2060\ufeff]")
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # copied along with a problem from a web page
+# What other code pages, and UTF-8 with a damaged byte, look like when read as Windows-1252.
+_NOT_WESTERN = re.compile("[^\x00-\x7f\xa0]{3}|[ÂÃÎÏ][^\x00-\x7f]")
 _SAVE_AS = "Save it as plain text in UTF-8."
 
 
@@ -26,20 +29,23 @@ def decode(data: bytes, label: str) -> Source:
         raise InputError(Fault(f"the file is larger than the limit of {MAX_BYTES // 10**6} MB.", label, 1))
     if data.startswith((b"PK\x03\x04", b"{\\rtf", b"%PDF", b"\xd0\xcf\x11\xe0")):
         raise InputError(Fault(f"this is a word-processor, spreadsheet or PDF file. {_SAVE_AS}", label, 1))
-    text = _text_of(data, label).rstrip("\x1a")  # DOS ended a file with Ctrl-Z
-    text = _LINE_END.sub("\n", text)
+    text, encoding = _text_of(data, label)
+    text = _LINE_END.sub("\n", text.rstrip("\x1a"))  # DOS ended a file with Ctrl-Z
+    text = _FENCE.sub("", text) if text.lstrip().startswith("```") else text
     source = Source(label, _INVISIBLE.sub("", _WIDE_SPACE.sub(" ", text)))
     if control := _CONTROL.search(source.text):
         line = source.text.count("\n", 0, control.start()) + 1
         raise InputError(source.fault(f"control character U+{ord(control.group()):04X}. Delete it. {_SAVE_AS}", line))
+    if encoding == "cp1252" and (odd := _NOT_WESTERN.search(text)):
+        source.doubtful_line = text.count("\n", 0, odd.start()) + 1
     return source
 
 
-def _text_of(data: bytes, label: str) -> str:
+def _text_of(data: bytes, label: str) -> tuple[str, str]:
     line = 1
     for encoding in _candidates(data):
         try:
-            return data.decode(encoding)
+            return data.decode(encoding), encoding
         except UnicodeDecodeError as error:
             line = data.count(b"\n", 0, error.start) + 1
     raise InputError(Fault(f"the file is not text in UTF-8, UTF-16 or Windows-1252. {_SAVE_AS}", label, line))

@@ -24,6 +24,7 @@ class Source:
     def __init__(self, label: str, text: str = "") -> None:
         self.label, self.text = label, text
         self.lines = text.split("\n")
+        self.doubtful_line = 0  # where the text suggests that its encoding was guessed wrongly
 
     def line(self, number: int) -> str:
         return self.lines[number - 1] if 0 < number <= len(self.lines) else ""

@@ -152,3 +152,17 @@ def test_a_cov_that_looks_like_a_percentage_is_a_warning():
 
 def test_an_undefined_constant_in_a_branch_that_is_never_taken():
     assert relcli.run(problem("where(c > 0, 1/c, 3) - X", "X", constants={"c": 0})).beta == pytest.approx(3)
+
+
+@pytest.mark.parametrize(
+    "data, expected",
+    [
+        (PLAIN.encode("cp1252"), set()),
+        (PLAIN.replace("Poutre à Zürich", "Балка").replace("²", "2").encode("cp1251"), {"doubtful-encoding"}),
+        (PLAIN.encode() + b"# \xe9", {"doubtful-encoding"}),
+        (f"```yaml\n{PLAIN}```\n".encode(), set()),
+    ],
+)
+def test_a_guess_at_the_encoding_that_looks_wrong_is_a_warning(data, expected):
+    result = relcli.run(read(data), "fosm")
+    assert (result.beta, codes(result)) == (pytest.approx(BETA), expected)
