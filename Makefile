@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench clean
+.PHONY: run test lint bench accuracy clean
 
 run: .venv/.core
 	@$(BIN)/relcli run problems/breakwater.yaml
@@ -17,6 +17,9 @@ lint: .venv/.dev
 bench: .venv/.bench
 	@$(BIN)/python -m compileall -q relcli
 	$(BIN)/python -m benchmarks.speed
+
+accuracy: .venv/.core
+	$(BIN)/python -m benchmarks.accuracy
 
 clean:
 	rm -rf .venv dist .mypy_cache .pytest_cache .ruff_cache .hypothesis

@@ -9,8 +9,9 @@ from relcli.cli.formats import show, show_json
 from relcli.cli.inputs import Input, find_inputs
 from relcli.cli.parameters import chosen_format
 from relcli.cli.progress import progress_bar
+from relcli.methods import flag
 from relcli.methods.dispatch import analyse
-from relcli.methods.options import Options, checked_options, flag
+from relcli.methods.options import Options, checked_options
 from relcli.methods.result import Interrupted, Result
 from relcli.problem.problem import Problem, changes_of, model_of, with_values
 from relcli.render.document import Document

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
-from relcli.methods import METHODS
+from relcli.methods import METHODS, SAMPLERS, flag
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -99,10 +99,15 @@ _SETTINGS: dict[str, dict[str, Any]] = {
         "help": "FORM's first point. Repeatable.  [default: the means]",
     },
     "max_iter": {"metavar": "N", "callback": _whole, "help": "The most FORM iterations.  [default: 100]"},
+    "check": {"flag_value": False, "default": None, "help": "Leave out the sampling check after FORM or SORM."},
+    "sampler": {
+        "type": click.Choice(SAMPLERS, case_sensitive=False),
+        "help": "How mc places its samples.  [default: random]",
+    },
     "n": {
         "metavar": "N",
         "callback": _whole,
-        "help": "The number of samples, such as 1e6 (the default). With --cov, the most samples (1e8).",
+        "help": "The number of samples, such as 1e6; for subset, in each level. With --cov or auto, the most samples.",
     },
     "cov": {
         "metavar": "C",
@@ -122,8 +127,5 @@ def settings(shown_for: str | None = None) -> Callable[[Command], Command]:
     """All are accepted, so that one which the method does not use can be refused with its reason."""
     shown = _SETTINGS if shown_for is None else METHODS[shown_for].options
     return stacked(
-        *(
-            click.option("--" + name.replace("_", "-"), hidden=name not in shown, **entry)
-            for name, entry in _SETTINGS.items()
-        )
+        *(click.option(flag(name), name, hidden=name not in shown, **entry) for name, entry in _SETTINGS.items())
     )

@@ -35,7 +35,9 @@ class Description(NamedTuple):
     constants: Named[float]
     correlations: tuple[PairSummary, ...]
     define: Named[str]
-    limit_state: str
+    limit_state: str | None
+    limit_states: Named[str]
+    system: str | None
     g_at_means: float
     warnings: tuple[Notice, ...]
 
@@ -45,7 +47,7 @@ class Description(NamedTuple):
 
 def describe(model: Model) -> Description:
     g = Expansion(model.limit_state.tape, model.means).value
-    warnings = model.warnings
+    system, warnings = model.system, model.warnings
     if not math.isfinite(g):
         warnings += (Notice("undefined-at-means", "g is undefined at the means. Check the formula."),)
     elif g < 0:
@@ -61,7 +63,9 @@ def describe(model: Model) -> Description:
             for pair in model.correlation.pairs
         ),
         define=Named((name, formula.text) for name, formula in model.definitions.items()),
-        limit_state=model.limit_state.formula.text,
+        limit_state=None if system else model.limit_state.formula.text,
+        limit_states=Named((name, part.formula.text) for name, part in (system.components if system else {}).items()),
+        system=system.text if system else None,
         g_at_means=g,
         warnings=warnings,
     )

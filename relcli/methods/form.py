@@ -2,18 +2,25 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from relcli.errors import InputError, shorten, suggestion
+from relcli.errors import InputError, listing, shorten, suggestion
+from relcli.methods import METHODS
 from relcli.methods.options import Options
 from relcli.methods.result import Named, Result
-from relcli.methods.search.iterate import search
-from relcli.methods.search.record import Iteration, design_point_of, importance_at, iteration_of
+from relcli.methods.search.iterate import JUMP, Column, Search, search
+from relcli.methods.search.record import DesignPoint, Iteration, design_point_of, importance_at, iteration_of
+from relcli.methods.search.survey import Survey
+from relcli.methods.self_check import Check, check_warnings, self_check
 from relcli.methods.space import Local, Space
 from relcli.model import normal
-from relcli.model.arrays import at
+from relcli.model.arrays import at, length
+from relcli.model.expression.alternatives import can_jump
 from relcli.model.expression.tokens import normal_name
-from relcli.model.model import Model
+from relcli.model.model import Model, Notice
+
+_WORTH_A_WARNING = 0.01  # another design point's pf, as a share of the nearest one's
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,25 +28,98 @@ class FormResult(Result):
     design_point: Named[float] | None = None
     alpha: Named[float] | None = None
     importance: Named[float] | None = None
-    iterations: tuple[Iteration, ...]
+    iterations: tuple[Iteration, ...] = ()
+    design_points: tuple[DesignPoint, ...] = ()
+    check: Check | None = None
 
 
-def run(model: Model, options: Options) -> FormResult:
-    space = Space(model)
-    found = search(space, starting_point(space, options.start or {}), options.max_iter)
-    point = None if found.reason else design_point_of(space, found.end)
-    return FormResult(
+class Solution(NamedTuple):
+    result: FormResult
+    survey: Survey
+
+
+def run(model: Model, options: Options) -> Result:
+    return checked(solve(Space(model), options), options)
+
+
+def solve(space: Space, options: Options) -> Solution:
+    model = space.model
+    first = search(space, starting_point(space, options.start or {}), options.max_iter)
+    survey = Survey(space, first, quick=options.quick)
+    if not first.exhausted:
+        survey.explore()
+    points = survey.design_points
+    result = FormResult(
         problem=model.name,
         method="form",
-        beta=point and point.beta,
-        pf=point and normal.cdf(-point.beta),
         evaluations=space.evaluations,
-        reason=found.reason and f"{found.reason}.",
-        design_point=point and point.point,
-        alpha=point and point.alpha,
-        importance=point and importance_at(space, found.end),
-        iterations=tuple(iteration_of(model, column) for column in found.columns),
+        iterations=tuple(iteration_of(model, column) for column in _columns(space, first, points[:1])),
     )
+    if not points:
+        return Solution(replace(result, reason=_why_no_answer(survey)), survey)
+    design_points = tuple(design_point_of(space, found.end) for found in points)
+    result = replace(
+        result,
+        beta=design_points[0].beta,
+        pf=normal.cdf(-design_points[0].beta),
+        warnings=_several_points(survey),
+        design_point=design_points[0].point,
+        alpha=design_points[0].alpha,
+        importance=importance_at(space, points[0].end),
+        design_points=design_points,
+    )
+    return Solution(result, survey)
+
+
+def checked(solution: Solution, options: Options) -> FormResult:
+    result, survey = solution
+    if result.pf is None or not options.check:
+        return result
+    check, notices = self_check(survey, result.pf)
+    warnings = check_warnings(check, result.pf, METHODS[result.method].title, _likely_cause(survey, result.pf, check))
+    return replace(
+        result, check=check, warnings=(*warnings, *notices, *result.warnings), evaluations=survey.space.evaluations
+    )
+
+
+def _columns(space: Space, first: Search, nearest: list[Search]) -> list[Column]:
+    """The search from the user's start, and after it the one that found the nearest point if that was another."""
+    if not nearest or nearest[0] is first:
+        return first.columns
+    restart = nearest[0].columns[0].start
+    return [*first.columns, Column(first.end, "restart", restart, space.side * length(restart.u)), *nearest[0].columns]
+
+
+def _why_no_answer(survey: Survey) -> str:
+    if survey.first.exhausted or not survey.saw_other_side:
+        return f"{survey.first.reason}."
+    reason = JUMP if can_jump(survey.space.tape) else "FORM found no design point, though g does change sign"
+    return f"{reason}. Use --method auto."
+
+
+def _rivals(survey: Survey) -> list[float]:
+    least = _WORTH_A_WARNING * normal.cdf(-survey.nearest)
+    return [found.distance for found in survey.design_points[1:] if normal.cdf(-found.distance) >= least]
+
+
+def _several_points(survey: Survey) -> tuple[Notice, ...]:
+    if not (rivals := _rivals(survey)):
+        return ()
+    betas = listing((f"{survey.space.side * distance:.3f}" for distance in [survey.nearest, *rivals]), most=6)
+    return (Notice("multiple-design-points", f"There are design points at β = {betas}. Only the first is in pf."),)
+
+
+def _likely_cause(survey: Survey, claimed: float, check: Check) -> str:
+    too_low = (check.pf or 0) > claimed
+    if too_low and any(length(point) < survey.nearest + 1 for point in survey.dead_ends):
+        return "a jump in g, behind which lies a failure region that its slope does not show"
+    if too_low and sum(normal.cdf(-distance) for distance in _rivals(survey)) > 0.3 * claimed:
+        return "another failure region"
+    if survey.design_points[0].on_corner:
+        return "a corner in the failure surface at the design point"
+    if can_jump(survey.space.tape):
+        return "a jump in g, or curvature of the failure surface"
+    return "curvature of the failure surface" + ("" if too_low else ", or a narrow failure region")
 
 
 def starting_point(space: Space, given: Mapping[str, float]) -> Local:

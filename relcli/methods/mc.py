@@ -9,6 +9,7 @@ from typing import NamedTuple
 from relcli.methods import binomial
 from relcli.methods.histogram import Bin, histogram
 from relcli.methods.options import Options
+from relcli.methods.replicates import Replicates
 from relcli.methods.result import Interrupted, finite
 from relcli.methods.sampled import INTERRUPTED, SampledResult, budget_notice, undefined_notice
 from relcli.model import normal
@@ -36,6 +37,7 @@ class Checkpoint(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class McResult(SampledResult):
     failures: int
+    sampler: str
     g_mean: float | None
     g_std: float | None
     beta_moments: float | None
@@ -44,13 +46,19 @@ class McResult(SampledResult):
     histogram: tuple[Bin, ...]
 
 
-class _Run:
+class McRun:
     def __init__(self, model: Model, options: Options) -> None:
         self.model, self.options = model, options
         self.sampler = Sampler(model, options.seed)
+        self.replicates: Replicates | None = None
+        if options.sampler != "random":
+            from relcli.sampling.designs import DesignSampler
+
+            self.sampler = DesignSampler(model, options.seed, options.sampler, open_ended=options.cov is not None)
+            self.replicates = Replicates()
         self.limit = options.n or (DEFAULT_CAP if options.cov else DEFAULT_SAMPLES)
         self.total = Tally()
-        self.decades: list[Tally] = []
+        self.decades: list[tuple[Tally, Replicates | None]] = []
         self.kept: list[Array] = []
         self.undefined_in: Block | None = None
 
@@ -67,11 +75,13 @@ class _Run:
 
     @property
     def precise_enough(self) -> bool:
-        cov = _cov(self.total)
-        return self.options.cov is not None and cov is not None and cov <= self.options.cov
+        cov = _cov(self.total, self.replicates)
+        if self.options.cov is None or cov is None or self.total.samples < min(self.options.least_samples, self.limit):
+            return False
+        return cov <= self.options.cov
 
     def _expected_samples(self) -> float:
-        cov = _cov(self.total)
+        cov = _cov(self.total, self.replicates)
         if self.options.cov is None or cov is None:
             return self.limit
         return min(self.limit, self.total.samples * (cov / self.options.cov) ** 2)
@@ -88,13 +98,15 @@ class _Run:
         if tally.undefined and self.undefined_in is None:
             self.undefined_in = block
         self.total = self.total.joined(tally)
-        if self.total.samples == 1000 * 10 ** len(self.decades):
-            self.decades.append(self.total)
+        if self.replicates is not None:
+            self.replicates = self.replicates.including(tally)
+        if len(str(self.total.samples)) > max(len(str(block.start)), 3):  # a power of ten has been reached
+            self.decades.append((self.total, self.replicates))
 
-    def result(self, interrupted: bool) -> McResult:
+    def result(self, interrupted: bool = False) -> McResult:
         total = self.total
-        earlier = [tally for tally in self.decades if tally.samples < total.samples]
-        convergence = tuple(map(_checkpoint, [*earlier, total]))
+        earlier = [state for state in self.decades if state[0].samples < total.samples]
+        convergence = tuple(_checkpoint(*state) for state in [*earlier, (total, self.replicates)])
         last = convergence[-1]
         beta_moments = finite(total.mean / total.std) if 0 < total.std < math.inf else None
         return McResult(
@@ -111,12 +123,13 @@ class _Run:
             ci=last.ci,
             undefined=total.undefined,
             failures=total.failures,
+            sampler=self.options.sampler,
             g_mean=finite(total.mean) if total.defined else None,
             g_std=finite(total.std),
             beta_moments=beta_moments,
             pf_moments=None if beta_moments is None else normal.cdf(-beta_moments),
             convergence=convergence,
-            histogram=histogram(self.kept),
+            histogram=histogram(self.kept) if self.kept else (),
         )
 
     def _warnings(self, last: Checkpoint, interrupted: bool) -> Iterator[Notice]:
@@ -126,7 +139,7 @@ class _Run:
             yield undefined_notice(self.model, total.undefined, total.samples, example)
         if not total.failures and total.defined:
             message = f"No sample of {total.samples:,} failed, which shows only that pf < {last.ci[1]:.3g}."
-            yield Notice("no-failures", f"{message} Raise --n, or use --method form.")
+            yield Notice("no-failures", f"{message} Raise --n, or use --method auto.")
         elif 0 < total.failures < min(_FEW, total.samples):
             message = f"Only {total.failures} of {total.samples:,} samples failed, so pf is rough."
             yield Notice("few-failures", f"{message} Go by its interval, or raise --n.")
@@ -137,21 +150,27 @@ class _Run:
 
 
 def run(model: Model, options: Options) -> McResult:
-    state = _Run(model, options)
+    state = McRun(model, options)
     try:
         state.sample()
     except KeyboardInterrupt:
         if not state.total.samples:
             raise
         raise Interrupted(state.result(interrupted=True)) from None
-    return state.result(interrupted=False)
+    return state.result()
 
 
-def _cov(tally: Tally) -> float | None:
+def _cov(tally: Tally, replicates: Replicates | None) -> float | None:
+    if replicates is not None and replicates.show_the_error(tally):
+        return replicates.error / (tally.failures / tally.samples)
     return math.sqrt(1 / tally.failures - 1 / tally.samples) if tally.failures else None
 
 
-def _checkpoint(tally: Tally) -> Checkpoint:
-    pf = tally.failures / tally.samples
+def _checkpoint(tally: Tally, replicates: Replicates | None) -> Checkpoint:
+    pf = tally.failures / max(tally.samples, 1)
     ci = binomial.interval(tally.failures, tally.samples, tally.undefined)
-    return Checkpoint(tally.samples, tally.failures, pf or None, finite(normal.beta_of(pf)), _cov(tally), ci)
+    if replicates is not None and replicates.show_the_error(tally):
+        ci = max(pf - replicates.margin, 0.0), ci[1] if tally.undefined else min(pf + replicates.margin, 1.0)
+    return Checkpoint(
+        tally.samples, tally.failures, pf or None, finite(normal.beta_of(pf)), _cov(tally, replicates), ci
+    )

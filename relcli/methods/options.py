@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from relcli.errors import InputError, listing, suggestion
-from relcli.methods import METHODS
+from relcli.methods import METHODS, SAMPLERS
 
 MAX_SAMPLES = 10**13
 MAX_SEED = 2**53 - 1  # larger whole numbers lose digits in many JSON readers
@@ -25,14 +25,15 @@ class Options(NamedTuple):
     cov: float | None = None
     seed: int = 0
     workers: int | None = None
+    check: bool = True
+    sampler: str = "random"
+    # Set by relcli itself, never by the user:
     progress: Progress = _silent
+    quick: bool = False  # a lighter search for other design points, for one of many similar runs
+    least_samples: int = 0
 
 
 _WHOLE_NUMBERS = {"max_iter": (1, 10_000), "n": (1, MAX_SAMPLES), "seed": (0, MAX_SEED), "workers": (1, 1024)}
-
-
-def flag(option: str) -> str:
-    return "--" + option.replace("_", "-")
 
 
 def checked_options(method: str, given: Mapping[str, Any], label: Callable[[str], str] = str) -> Options:
@@ -66,6 +67,10 @@ def _checked(name: str, value: Any, label: str) -> Any:
         return int(value)
     if name == "cov" and not (is_number and 1e-6 <= value < 1):
         raise InputError(f"{label} must be at least 1e-6 and below 1 (0.05 or 5% for five per cent), not {value!r}.")
+    if name == "check" and not isinstance(value, bool):
+        raise InputError(f"{label} must be True or False.")
+    if name == "sampler" and value not in SAMPLERS:
+        raise InputError(f"{label} must be {listing(SAMPLERS, 'or')}, not {value!r}.")
     if name == "start" and not (isinstance(value, Mapping) and all(isinstance(x, Real) for x in value.values())):
         raise InputError(f"{label} must map names of variables to numbers.")
     return value

@@ -7,8 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.model.arrays import Array, length, quiet
+from relcli.model.distributions.gaussian import Gaussian
+from relcli.model.distributions.modifiers import unshifted
 from relcli.model.expression.derivatives import Expansion, Piece
+from relcli.model.expression.tape import Tape
 from relcli.model.model import Model
+from relcli.model.system import combined
+from relcli.sampling.streams import Draws
 
 _BEND_STEP = 1e-4
 _NUMBERS_AT_ONCE = 2**21
@@ -42,15 +47,46 @@ class Local(NamedTuple):
 
 
 class Space:
-    def __init__(self, model: Model) -> None:
-        self.model, self.tape = model, model.limit_state.tape
+    """`tape` stands in for the model's own g. With `undefined_fails`, g is -inf wherever it is not a number."""
+
+    def __init__(self, model: Model, tape: Tape | None = None, undefined_fails: bool = False) -> None:
+        self.model, self.undefined_fails = model, undefined_fails
+        self.tape = tape or _balanced_tape(model)
         self.size = len(model.variables)
-        self.evaluations = 0
+        self.evaluations = self.undefined = 0
+
+    def fork(self) -> "Space":
+        """The same space with counts of its own, for work on another thread."""
+        return Space(self.model, self.tape, self.undefined_fails)
+
+    def absorb(self, fork: "Space") -> None:
+        self.evaluations += fork.evaluations
+        self.undefined += fork.undefined
 
     @cached_property
+    def cost(self) -> int:
+        """Roughly the nanoseconds that one sample takes. It is counted, not timed, so that results repeat."""
+        quick = sum(isinstance(unshifted(d), Gaussian) for d in self.model.distributions)
+        return (
+            len(self.tape.nodes)
+            + 10 * quick
+            + 40 * (self.size - quick)
+            + len(self.model.correlation.members) ** 2 // 16
+        )
+
+    @cached_property
+    def _at_median(self) -> float:
+        return self.value(np.zeros(self.size))
+
+    @property
     def side(self) -> float:
         """-1 where the median point fails, so that the design point is the nearest safe one; otherwise 1."""
-        return -1.0 if self.value(np.zeros(self.size)) < 0 else 1.0
+        return -1.0 if self._at_median < 0 else 1.0
+
+    def orient(self, on_surface: Local) -> None:
+        """Where g is undefined at the median, the first tangent plane says which side that is on."""
+        if math.isnan(self._at_median):
+            self._at_median = -float(on_surface.gradient @ on_surface.u)
 
     def x_of(self, u: Array) -> Array:
         return self.model.x_of_z(self.model.correlation.to_z(u))
@@ -73,7 +109,10 @@ class Space:
 
     def _values_at_x(self, x: Array) -> Array:
         self.evaluations += x.shape[1]
-        return self.tape.evaluate(x.__getitem__, x.shape[1])
+        g = self.tape.evaluate(x.__getitem__, x.shape[1])
+        undefined = np.isnan(g)
+        self.undefined += int(np.count_nonzero(undefined))
+        return np.where(undefined, -np.inf, g) if self.undefined_fails else g
 
     def local(self, u: Array, piece: Piece = (), x: Array | None = None) -> Local:
         """`x` saves a round trip through u where the point was given as x."""
@@ -100,3 +139,17 @@ class Space:
             if in_x is not None:
                 in_z += in_x * local.slopes * (local.slopes / local.norm)[:, None]
             return model.correlation.gradient_in_u(model.correlation.gradient_in_u(in_z).T)
+
+
+def _balanced_tape(model: Model) -> Tape:
+    """A system's components in like units, so that the one with the smallest numbers does not hide the others."""
+    if model.system is None:
+        return model.limit_state.tape
+    tapes = [part.tape for part in model.system.components.values()]
+    u = Draws(0, 0).normal(len(model.variables), 64)
+    x = model.x_of_z(model.correlation.to_z(u))
+    scales = []
+    for tape in tapes:
+        g = np.sort(np.nan_to_num(tape.evaluate(x.__getitem__, 64)))
+        scales.append(next((float(size) for size in (g[53] - g[10], abs(g[32])) if 0 < size < 1e300), 1.0))
+    return combined(model.system.logic, tapes, scales)

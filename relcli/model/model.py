@@ -16,6 +16,7 @@ from relcli.model.distributions.gaussian import Normal
 from relcli.model.distributions.modifiers import Largest, Shifted, Truncated
 from relcli.model.expression.parser import Formula
 from relcli.model.expression.tape import Tape
+from relcli.model.system import Gate
 
 
 class Notice(NamedTuple):
@@ -60,6 +61,12 @@ class Margin(NamedTuple):
     sigma_bounds: tuple[float, float] | None
 
 
+class System(NamedTuple):
+    components: Mapping[str, Expression]
+    logic: Gate
+    text: str  # series, parallel, or the logic as written
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     name: str
@@ -70,6 +77,7 @@ class Model:
     correlation: Correlation
     limit_state: Expression
     margin: Margin | None = None
+    system: System | None = None
     warnings: tuple[Notice, ...] = ()
 
     @cached_property

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from relcli.model.distributions.base import ParameterError
 from relcli.model.expression.parser import Formula
-from relcli.model.model import Model, Notice, Variable
+from relcli.model.model import Margin, Model, Notice, System, Variable
 from relcli.problem.build_correlation import build_correlation
 from relcli.problem.build_limit_state import build_limit_state
 from relcli.problem.build_variables import distribution_of
@@ -34,13 +34,17 @@ def build_model(draft: Draft, overrides: Mapping[Target, float], faults: Faults)
     if fixed.keys() & draft.variables.keys():  # those without spread take no dimension
         scope = Scope(draft, faults, [name for name in draft.variables if name not in fixed], fixed)
     correlation = build_correlation(draft, scope, variables, faults, warnings)
-    limit_state, margin = build_limit_state(draft, scope, faults)
+    limit_state, structure = build_limit_state(draft, scope, faults)
     if not limit_state.tape.inputs:
-        line = next(iter(draft.formulas.values())).line
+        line = next(iter((draft.formulas or draft.components).values())).line
         raise faults.stop("g depends on no random variable, so there is no probability to find.", line)
     for index, variable in enumerate(variables):
         if index not in limit_state.tape.inputs:
             warnings.append(Notice("unused-variable", f"{variable.name} is not used in the limit state."))
+    if isinstance(structure, System):
+        used = structure.logic.members()
+        idle = (name for index, name in enumerate(structure.components) if index not in used)
+        warnings += [Notice("unused-limit-state", f"{name} is not used in the system.") for name in idle]
     return Model(
         name=draft.name,
         description=draft.description,
@@ -51,7 +55,8 @@ def build_model(draft: Draft, overrides: Mapping[Target, float], faults: Faults)
         },
         correlation=correlation,
         limit_state=limit_state,
-        margin=margin,
+        margin=structure if isinstance(structure, Margin) else None,
+        system=structure if isinstance(structure, System) else None,
         warnings=tuple(warnings),
     )
 

@@ -5,21 +5,25 @@ import re
 from relcli.errors import shorten
 from relcli.model.expression.operations import TESTS
 from relcli.model.expression.parser import Formula, Step
-from relcli.model.model import Expression, Margin
+from relcli.model.model import Expression, Margin, System
+from relcli.model.system import combined
 from relcli.problem.draft import Draft, Value
+from relcli.problem.limits import MAX_SYSTEM_OPERATIONS
 from relcli.problem.scope import Scope
 from relcli.problem.source import Faults, Refusal
 
 _INEQUALITY = re.compile(r"([^<>≤≥=]+)(<=?|>=?|≤|≥)([^<>≤≥=]+)")
 
 
-def build_limit_state(draft: Draft, scope: Scope, faults: Faults) -> tuple[Expression, Margin | None]:
+def build_limit_state(draft: Draft, scope: Scope, faults: Faults) -> tuple[Expression, Margin | System | None]:
     """Raises InputError if the file has any fault, here or earlier."""
     nodes: dict[str, int] = {}
     parts: dict[str, Expression] = {}
-    for key, value in draft.formulas.items():
+    for key, value in (draft.formulas or draft.components).items():
         with faults.collecting(key):
             nodes[key], parts[key] = _expression(scope, value)
+        if draft.components and sum(len(part.tape.nodes) for part in parts.values()) > MAX_SYSTEM_OPERATIONS:
+            raise faults.stop(f"the limit states expand to more than {MAX_SYSTEM_OPERATIONS:,} operations.", value.line)
     bounds: dict[str, float] = {}
     for side, value in draft.sigma_bounds.items():
         with faults.collecting("sigma_bounds"):
@@ -27,6 +31,10 @@ def build_limit_state(draft: Draft, scope: Scope, faults: Faults) -> tuple[Expre
             if bounds[side] < 0:
                 raise Refusal(f"{side} is a number of stds, and cannot be negative.", value.line)
     faults.raise_any()
+    if draft.logic is not None:
+        text, logic = draft.logic
+        tape = combined(logic, [part.tape for part in parts.values()])
+        return Expression(Formula(text, ()), tape), System(parts, logic, text)
     if "limit_state" in parts:
         return parts["limit_state"], None
     capacity, demand = parts["capacity"], parts["demand"]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from relcli.model.distributions.base import Family
 from relcli.model.expression.parser import Formula
+from relcli.model.system import Gate
 from relcli.problem.source import Source
 from relcli.problem.tree import Scalar
 
@@ -50,4 +51,6 @@ class Draft:
     pairs: list[PairDraft] = field(default_factory=list)
     correlation_type: str = "pearson"
     formulas: dict[str, Value] = field(default_factory=dict)  # limit_state, or capacity and demand
+    components: dict[str, Value] = field(default_factory=dict)
+    logic: tuple[str, Gate] | None = None  # as written, and as understood
     sigma_bounds: dict[str, Value] = field(default_factory=dict)

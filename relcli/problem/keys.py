@@ -35,6 +35,8 @@ PROBLEM = (
     Key("limit_state", "The formula for g. Failure is g < 0.", ("limit_state_function", "performance_function")),
     Key("capacity", "With demand: g = capacity - demand."),
     Key("demand", "With capacity: g = capacity - demand."),
+    Key("limit_states", "With system: the g of each component, by name."),
+    Key("system", "series, parallel, or a failure logic with and, or and at_least(k, a, b, ...)."),
     Key("sigma_bounds", "How many stds from their means the nominal capacity and demand lie."),
 )
 

@@ -2,6 +2,8 @@
 
 MAX_BYTES = 5_000_000
 MAX_VARIABLES = 2_000
+MAX_LIMIT_STATES = 200
+MAX_SYSTEM_OPERATIONS = 300_000  # a definition counts once for each limit state that uses it
 MAX_DEPTH = 100
 # Both are counted after aliases and merge keys have been expanded.
 MAX_VALUES = 200_000

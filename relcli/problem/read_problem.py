@@ -6,6 +6,7 @@ from relcli.problem.draft import Draft, Value
 from relcli.problem.limits import MAX_VARIABLES
 from relcli.problem.numbers import plain_number
 from relcli.problem.read_correlations import read_correlation_type, read_correlations
+from relcli.problem.read_system import read_system
 from relcli.problem.read_variables import SHAPE, read_constant, read_variable
 from relcli.problem.reading import Entry, Reader, is_empty
 from relcli.problem.source import Faults, Refusal
@@ -13,7 +14,7 @@ from relcli.problem.tree import Entries, Node
 
 _SPELLINGS = keys.spellings(keys.PROBLEM)
 _SECTIONS = {"variables": f"R: {SHAPE}", "constants": "a: 70", "define": "area: b * h"}
-_WAYS_TO_STATE_G = (("limit_state",), ("capacity", "demand"))
+_WAYS_TO_STATE_G = (("limit_state",), ("capacity", "demand"), ("limit_states", "system"))
 _SEE_EXAMPLE = "For a file to start from, run: relcli examples breakwater"
 
 
@@ -42,6 +43,9 @@ def read_problem(root: Node, faults: Faults, default_name: str) -> Draft:
     for key, entry in entries.items():
         with faults.collecting(key):
             _read_key(reader, draft, key, entry)
+    if "limit_states" in entries:
+        with faults.collecting("limit_states"):
+            read_system(reader, draft, entries["limit_states"], entries.get("system"))
     _check_way_of_stating_g(faults, entries, root.line, may_be_misspelt=bool(unknown))
     return draft
 
@@ -126,6 +130,7 @@ def _check_way_of_stating_g(faults: Faults, entries: dict[str, Entry], line: int
         faults.add(f"g is missing. Give {choices}.", line)
     elif used and not may_be_misspelt and (missing := set(used[0]) - entries.keys()):
         present = next(key for key in used[0] if key in entries)
-        faults.add(f"{present} needs {listing(missing)} beside it.", entries[present].line)
-    if "sigma_bounds" in entries and "limit_state" in entries:
-        faults.add("sigma_bounds goes with capacity and demand, not with limit_state.", entries["sigma_bounds"].line)
+        example = " Add 'system: series' if any one failure is enough." if missing == {"system"} else ""
+        faults.add(f"{present} needs {listing(missing)} beside it.{example}", entries[present].line)
+    if "sigma_bounds" in entries and entries.keys() & {"limit_state", "limit_states"}:
+        faults.add("sigma_bounds goes with capacity and demand only.", entries["sigma_bounds"].line)

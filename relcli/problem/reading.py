@@ -102,6 +102,10 @@ class Reader:
             )
         return Value(formula, scalar)
 
+    def logic(self, entry: Entry, names: Iterable[str]) -> Formula:
+        """A failure logic, whose names are those of limit states."""
+        return self._parse(entry, self._scalar(entry, "a failure logic"), False, set(names))
+
     def _scalar(self, entry: Entry, wanted: str) -> Scalar:
         node = entry.node
         if not isinstance(node, Scalar):
@@ -112,14 +116,16 @@ class Reader:
             raise Refusal(f"{entry.key} has no value. Give {wanted}.", entry.line)
         return node._replace(text=_without_curly_quotes(node.text))
 
-    def _parse(self, entry: Entry, scalar: Scalar, equation: bool, extra: Mapping[str, int] | None = None) -> Formula:
+    def _parse(self, entry: Entry, scalar: Scalar, equation: bool, components: set[str] | None = None) -> Formula:
         self._formula_characters += len(scalar.text)
         if self._formula_characters > MAX_FORMULA_CHARACTERS:
             raise self.faults.stop(f"the formulas hold more than {MAX_FORMULA_CHARACTERS:,} characters.", entry.line)
         if scalar.text.strip().lower().lstrip("+-.") in ("nan", "inf") and scalar.text not in self.own_names:
             raise Refusal(f"{entry.key} must be a finite number.", entry.line)
         try:
-            return parse(scalar.text, self.own_names, equation, extra)
+            if components is not None:
+                return parse(scalar.text, components, extra={"at_least": 2})
+            return parse(scalar.text, self.own_names, equation)
         except FormulaError as error:
             raise Refusal(str(error), line_within(self.source, scalar, error.position)) from None
 

@@ -81,6 +81,14 @@ def _formulas(view: View, changes: Mapping[str, float]) -> list[str]:
     lines += view.few(
         [f"{name} = {view.formula(part.text)}" for name, part in model.definitions.items()], "definitions"
     )
+    if model.system is not None:
+        parts = model.system.components.items()
+        lines += view.few([f"{name}: g = {view.formula(part.formula.text)}" for name, part in parts], "limit states")
+        meaning = {"series": "series (it fails when any g < 0)", "parallel": "parallel (it fails when every g < 0)"}
+        return [
+            *lines,
+            f"System: {meaning.get(model.system.text, f'fails when {view.formula(model.system.text)} fail')}",
+        ]
     return [*lines, f"g = {view.formula(model.limit_state.formula.text)}", "Failure is g < 0."]
 
 

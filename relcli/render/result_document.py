@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from importlib import import_module
 
+from relcli.methods import METHODS
 from relcli.methods.result import Measures, Result
 from relcli.model.model import Margin, Model
 from relcli.render.document import Cell, Document, Table
@@ -17,7 +18,8 @@ def result_document(model: Model, result: Result, changes: Mapping[str, float], 
 
 
 def working(view: View, result: Result) -> Document:
-    document: Document = import_module(f"relcli.render.steps.{result.method}").parts(view, result)
+    module = "system" if hasattr(result, "components") else METHODS[result.method].module
+    document: Document = import_module(f"relcli.render.steps.{module}").parts(view, result)
     if result.measures is not None and view.model.margin is not None:
         document.append(_measures(result.measures, view.model.margin))
     return document

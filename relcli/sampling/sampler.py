@@ -46,19 +46,24 @@ class Sampler:
                     return np.array([column(index)[place] for index in range(len(self.keys))])
         return None
 
+    def sources(self, block: Block) -> tuple[Callable[[int], Array], Callable[[int], Array]]:
+        """Uniform and standard normal draws, by the index of the variable."""
+        return lambda i: streams.uniforms(self.keys[i], *block), lambda i: streams.normals(self.keys[i], *block)
+
     def columns(self, block: Block) -> Callable[[int], Array]:
         """Each variable is drawn when it is asked for, so that memory does not grow with their number."""
+        uniform, normal = self.sources(block)
         if self.row:
-            z = self.model.correlation.factor @ np.array([streams.normals(self.keys[i], *block) for i in self.row])
+            z = self.model.correlation.factor @ np.array([normal(index) for index in self.row])
 
         def column(index: int) -> Array:
             distribution = self.model.distributions[index]
             if index in self.row:
                 return distribution.from_u(z[self.row[index]])
             if isinstance(parent := unshifted(distribution), DirectDistribution):
-                values = parent.from_uniform(streams.uniforms(self.keys[index], *block))
+                values = parent.from_uniform(uniform(index))
                 return values + distribution.shift if isinstance(distribution, Shifted) else values
-            return distribution.from_u(streams.normals(self.keys[index], *block))
+            return distribution.from_u(normal(index))
 
         return column
 

@@ -6,7 +6,8 @@ ones, which saves interleaving them; every stream uses the same order.
 """
 
 import math
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ LAST_SHIFT = 31
 ONE_AS_BITS = 0x3FF0000000000000
 ALMOST_ONE = 1 - 2.0**-53
 MASK = 2**64 - 1
+_APART = 2**60  # beyond any seed, so that a Draws stream is never one of a Monte Carlo run
 
 
 def mix(state: int) -> int:
@@ -36,14 +38,16 @@ def sample_order(count: int) -> np.ndarray[Any, np.dtype[np.uint64]]:
     return np.concatenate([np.arange(0, count, 2, dtype=np.uint64), np.arange(1, count, 2, dtype=np.uint64)])
 
 
-@lru_cache(maxsize=4)
 def _offsets(count: int) -> np.ndarray[Any, np.dtype[np.uint64]]:
     return sample_order(count) * np.uint64(GAMMA)
 
 
+_kept_offsets = lru_cache(maxsize=8)(_offsets)
+
+
 def uniforms(key: int, start: int, count: int) -> Array:
     """Draws strictly between 0 and 1, on a grid of 2^-52, for samples `start` (which is even) onwards."""
-    state = _offsets(count) + np.uint64(key + (start + 1) * GAMMA & MASK)
+    state = (_kept_offsets if count <= 2**17 else _offsets)(count) + np.uint64(key + (start + 1) * GAMMA & MASK)
     scratch = np.empty_like(state)
     for shift, multiplier in MIXERS:
         state ^= np.right_shift(state, np.uint64(shift), out=scratch)
@@ -74,3 +78,22 @@ def normals(key: int, start: int, count: int) -> Array:
     tangent *= scale
     np.subtract(scale, radius, out=radius)
     return draws[:count]
+
+
+class Draws:
+    """One stream read in order, for methods that adapt as they go. The numbers after the seed name the stream."""
+
+    def __init__(self, seed: int, *path: int) -> None:
+        self.key = reduce(stream_key, path, seed + _APART)
+        self.used = 0
+
+    def normal(self, *shape: int) -> Array:
+        return self._next(normals, shape)
+
+    def uniform(self, *shape: int) -> Array:
+        return self._next(uniforms, shape)
+
+    def _next(self, draw: Callable[[int, int, int], Array], shape: tuple[int, ...]) -> Array:
+        count = math.prod(shape)
+        start, self.used = self.used, self.used + count + count % 2
+        return draw(self.key, start, count).reshape(shape)

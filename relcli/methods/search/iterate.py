@@ -1,19 +1,22 @@
 """One run of the FORM iteration, from a starting point to a design point."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from relcli.methods.search.lines import REACH
 from relcli.methods.search.sqp import POINT_TOLERANCE, SurfaceWalk
 from relcli.methods.search.steps import Step, descent_step, lecture_step, probe_step
 from relcli.methods.space import Local, Space
-from relcli.model.arrays import length
+from relcli.model.arrays import Array, length
 
 BETA_TOLERANCE = 1e-6
 GAP_TOLERANCE = 1e-6  # |g| over the length of its gradient in u
 _SLOW = 0.7  # a lecture step is slow if it is more than this share of the one before
 _MOST_SLOW_STEPS = 4
 _MOST_DESCENTS = 20
+
+JUMP = "g jumps across zero, or has no slope there, so FORM has no design point to find"
 
 
 class Column(NamedTuple):
@@ -28,6 +31,7 @@ class Search(NamedTuple):
     end: Local
     reason: str | None = None  # why `end` is not a design point
     on_corner: bool = False
+    exhausted: bool = False  # it ran out of iterations
 
     @property
     def distance(self) -> float:
@@ -37,11 +41,11 @@ class Search(NamedTuple):
 class _Stepper:
     """Takes the lecture's step while that makes progress, and a safeguarded one otherwise."""
 
-    def __init__(self, space: Space, lecture: bool) -> None:
+    def __init__(self, space: Space, lecture: bool, probe: bool) -> None:
         self.space, self.walk, self.lecture = space, SurfaceWalk(space), lecture
         self.last_move = math.inf
         self.slow_steps = self.descents = 0
-        self.probed = False
+        self.probed = not probe
 
     def step(self, local: Local, came_by: str) -> Step | None:
         if local.usable:
@@ -75,8 +79,15 @@ class _Stepper:
         return step._replace(settled=move <= POINT_TOLERANCE)
 
 
-def search(space: Space, start: Local, max_iter: int, lecture: bool = True) -> Search:
-    stepper, local = _Stepper(space, lecture), start
+def search(
+    space: Space,
+    start: Local,
+    max_iter: int,
+    lecture: bool = True,
+    probe: bool = True,
+    abandon: Callable[[Array], bool] | None = None,
+) -> Search:
+    stepper, local = _Stepper(space, lecture, probe), start
     columns: list[Column] = []
     escape = None
     while len(columns) < max_iter:
@@ -84,17 +95,24 @@ def search(space: Space, start: Local, max_iter: int, lecture: bool = True) -> S
         if step is None:
             return Search(columns, local, _why_stuck(space, local, columns))
         reached = space.local(step.u, x=step.x)
+        if reached.gap <= GAP_TOLERANCE:
+            space.orient(reached)
         beta = space.side * length(step.u) if step.beta is None else step.beta
-        beta_settled = bool(columns) and abs(beta - columns[-1].beta) <= BETA_TOLERANCE * max(1, abs(beta))
+        before = columns[-1].beta if columns else math.inf if lecture else space.side * length(local.u)
+        beta_settled = abs(beta - before) <= BETA_TOLERANCE * max(1, abs(beta))
         columns.append(Column(local, step.kind, reached, beta))
         local, escape = reached, None
+        if abandon and abandon(local.u):
+            return Search(columns, local, "abandoned")
         if step.settled and beta_settled and local.gap <= GAP_TOLERANCE:
             escape = stepper.walk.escape(local)
             if escape is None:
                 return Search(columns, local, on_corner=stepper.walk.on_corner)
             stepper.lecture = False  # it could lead back to the same saddle
     plural = "s" * (max_iter > 1)
-    return Search(columns, local, f"FORM has not converged after {max_iter} iteration{plural}. Raise --max-iter")
+    return Search(
+        columns, local, f"FORM has not converged after {max_iter} iteration{plural}. Raise --max-iter", exhausted=True
+    )
 
 
 def _why_stuck(space: Space, local: Local, columns: list[Column]) -> str:
@@ -103,7 +121,7 @@ def _why_stuck(space: Space, local: Local, columns: list[Column]) -> str:
     if math.isnan(local.g):
         return "g is undefined where FORM searched. Check the formula, or give --start"
     if any(_beside_other_sign(space, column.end) for column in columns[-3:]):
-        return "g jumps across zero, or has no slope there, so FORM has no design point to find"
+        return JUMP
     searched = f"wherever FORM searched, out to {REACH:.0f} standard deviations"
     if space.side < 0:
         return f"No safe point was found: g is below 0 {searched}, so failure looks certain"

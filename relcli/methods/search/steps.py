@@ -8,7 +8,7 @@ import numpy as np
 from relcli.methods.search.lines import REACH, first_crossing, follow_to_root
 from relcli.methods.space import Local, Space
 from relcli.model.arrays import Array, length, quiet
-from relcli.sampling import streams
+from relcli.sampling.streams import Draws
 
 _PROBE_RADII = np.array([0.1, 0.3, 0.6, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 10, 12, 15, 20, 27, 37])
 _PROBE_DIRECTIONS = 64
@@ -74,7 +74,7 @@ def descent_step(space: Space, local: Local) -> Step | None:
 def probe_step(space: Space, local: Local) -> Step | None:
     """Where the gradient gives no direction: try many rays from the origin, and take the nearest crossing."""
     size = space.size
-    scattered = streams.normals(streams.stream_key(0, 0), 0, size * _PROBE_DIRECTIONS).reshape(size, -1)
+    scattered = Draws(0, 0).normal(size, _PROBE_DIRECTIONS)
     rays = np.hstack([np.ones((size, 1)), np.eye(size)[:, :_PROBE_DIRECTIONS], scattered])
     rays = np.hstack([rays, -rays]) / np.tile(np.linalg.norm(rays, axis=0), 2)
     fallback = None

@@ -1,7 +1,7 @@
 """Joins formulas into one graph, in which constants are worked out and each repeated part stands once."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 
 import numpy as np
@@ -49,6 +49,23 @@ class Graph:
                 else:
                     stack.append(self.apply(step.text, *arguments))
         return stack[0]
+
+    def replay(self, tape: Tape, forced: Mapping[int, bool] | None = None) -> list[int]:
+        """Add a tape, with some kinks held to one branch. Gives the node that each of its own became."""
+        places: list[int] = []
+        for index, (operation, arguments, _) in enumerate(tape.nodes):
+            if operation in (CONSTANT, INPUT):
+                places.append(self._shared(tape.nodes[index]))
+            elif forced and index in forced:
+                which, factor = BRANCHES[operation][forced[index]]
+                chosen = places[arguments[which]]
+                places.append(chosen if factor > 0 else self.apply("negate", chosen))
+            else:
+                places.append(self.apply(operation, *(places[argument] for argument in arguments)))
+        return places
+
+    def include(self, tapes: Iterable[Tape]) -> list[int]:
+        return [self.replay(tape)[-1] for tape in tapes]
 
     def fold(self, operation: str, arguments: list[int]) -> int:
         return reduce(lambda left, right: self.apply(operation, left, right), arguments)

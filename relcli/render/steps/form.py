@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 from relcli.methods.form import FormResult
 from relcli.methods.search.iterate import GAP_TOLERANCE
-from relcli.methods.search.record import Iteration
+from relcli.methods.search.record import DesignPoint, Iteration
+from relcli.methods.self_check import Check
 from relcli.render.document import Cell, Document, Number, Table, Text
 from relcli.render.model_tables import View, without_empty_columns
 from relcli.render.numbers import figure, fixed, percent, probability
@@ -18,10 +19,28 @@ _STEPS = {
     "SQP": "moves along g = 0 towards the origin",
     "ray": "goes to a nearer crossing on the same ray",
     "saddle": "leaves a point that is stationary but not the nearest",
+    "restart": "starts again from a failing point found elsewhere",
 }
+_CHECKS = {"mc": "Monte Carlo", "is": "importance sampling", "subset": "subset simulation"}
+_MOST_POINTS = 8
 
 
 def parts(view: View, result: FormResult) -> Document:
+    return search_parts(view, result) + check_line(result.check, result.pf)
+
+
+def check_line(check: Check | None, claimed: float | None) -> Document:
+    if check is None:
+        return []
+    found = f"pf = {probability(check.pf, 2).text}" if check.pf else f"pf < {figure(check.ci[1], 2).text}"
+    found += f" ({probability(check.ci[0], 2).text} to {probability(check.ci[1], 2).text})" if check.pf else ""
+    verdict = {"agrees": "agrees", "disagrees": "DISAGREES", "undecided": "too rough to decide"}[check.verdict]
+    if check.verdict == "disagrees" and check.pf and claimed:
+        verdict += f" by a factor of {figure(max(check.pf / claimed, claimed / check.pf), 2).text}"
+    return [Text([f"Check by {_CHECKS[check.method]}: {found}; {verdict}."])]
+
+
+def search_parts(view: View, result: FormResult) -> Document:
     document: Document = []
     if result.iterations:
         document.append(iteration_table(view, result.iterations))
@@ -42,7 +61,22 @@ def parts(view: View, result: FormResult) -> Document:
         document.append(
             without_empty_columns(Table("Design point", ["name", "value", "unit", "α", "importance"], rows))
         )
+    if len(result.design_points) > 1:
+        document.append(_all_design_points(view, result.design_points))
     return document
+
+
+def _all_design_points(view: View, points: Sequence[DesignPoint]) -> Table:
+    shown = points if view.whole else points[:_MOST_POINTS]
+    rows = [[name, *(view.value(name, found.point[name]) for found in shown)] for name in view.names]
+    scope = (
+        "All design points found"
+        if len(shown) == len(points)
+        else f"The nearest {len(shown)} of {len(points)} design points"
+    )
+    return Table(
+        scope, ["point", *map(str, range(1, len(shown) + 1))], [*rows, ["β", *(fixed(found.beta) for found in shown)]]
+    )
 
 
 def iteration_table(view: View, iterations: Sequence[Iteration]) -> Table:

@@ -21,7 +21,8 @@ def parts(view: View, result: McResult) -> Document:
         for row in result.convergence
     ]
     header = ["samples", "failures", "pf", "95 % interval", "cov", "β"]
-    document: Document = [Table(f"Convergence (seed {result.seed})", header, rows)]
+    design = {"lhs": "Latin hypercubes, ", "sobol": "Sobol' points, "}.get(result.sampler, "")
+    document: Document = [Table(f"Convergence ({design}seed {result.seed})", header, rows)]
     if result.histogram:
         document.append(_histogram(result))
     moments = f"Mean of g = {figure(result.g_mean).text}, std of g = {figure(result.g_std).text}."

@@ -1,0 +1,27 @@
+"""SORM's curvatures and formulae, after FORM's tables."""
+
+from relcli.methods.sorm import SormResult
+from relcli.model import normal
+from relcli.render.document import Cell, Document, Table, Text
+from relcli.render.model_tables import View, without_empty_columns
+from relcli.render.numbers import figure, fixed, probability
+from relcli.render.steps import form
+
+_TITLES = {"form": "FORM", "breitung": "Breitung", "hohenbichler": "Hohenbichler-Rackwitz", "tvedt": "Tvedt"}
+
+
+def parts(view: View, result: SormResult) -> Document:
+    document = form.search_parts(view, result)
+    if result.pf_form is None:
+        return document
+    if result.curvatures:
+        shown = [figure(curvature).text for curvature in result.curvatures]
+        shown = shown if view.whole or len(shown) <= 12 else [*shown[:5], "…", *shown[-5:]]
+        document.append(Text([f"Principal curvatures (a positive one lowers pf): {', '.join(shown)}"]))
+    rows: list[list[Cell]] = []
+    for name, title in _TITLES.items():
+        pf = getattr(result, f"pf_{name}")
+        note = "the result" if name == result.formula else result.not_applicable.get(name, "")
+        rows.append([title, probability(pf), fixed(None if pf is None else normal.beta_of(pf)), note])
+    document.append(without_empty_columns(Table("Second-order estimates", ["formula", "pf", "β", ""], rows)))
+    return document + form.check_line(result.check, result.pf)

@@ -1,0 +1,30 @@
+"""The levels of subset simulation."""
+
+from relcli.methods.subset import SubsetResult
+from relcli.render.document import Cell, Document, Table, Text
+from relcli.render.model_tables import View
+from relcli.render.numbers import count, figure, percent, probability
+
+_MOST_LEVELS = 30
+
+
+def parts(view: View, result: SubsetResult) -> Document:
+    rows: list[list[Cell]] = [
+        [
+            count(number),
+            figure(level.threshold),
+            probability(level.conditional),
+            probability(level.pf),
+            percent(level.cov),
+            percent(level.acceptance),
+        ]
+        for number, level in enumerate(result.levels, 1)
+    ]
+    if not view.whole and len(rows) > _MOST_LEVELS:
+        rows[10:-10] = [["…", *[""] * 5]]
+    header = ["level", "g below", "share of level", "probability", "cov", "moves accepted"]
+    title = f"Levels of {result.samples_per_level:,} samples (seed {result.seed})"
+    document: Document = [Table(title, header, rows)]
+    if result.runs > 1:
+        document.append(Text([f"This is the first of {result.runs} independent runs. The result is their mean."]))
+    return document
