@@ -4,22 +4,29 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
+from relcli.design.study import Study, checked_study, examine
 from relcli.errors import InputError
-from relcli.methods.dispatch import analyse
 from relcli.methods.options import checked_options
 from relcli.methods.result import Result
-from relcli.problem.problem import Problem, model_of, with_values
+from relcli.problem.problem import Problem, with_values
 
 
-def run(problem: Problem, method: str = "form", *, set: Mapping[str, float] | None = None, **options: Any) -> Result:
+def run(
+    problem: Problem,
+    method: str = "form",
+    *,
+    set: Mapping[str, float] | None = None,
+    sensitivity: bool = False,
+    **options: Any,
+) -> Result:
     """Analyse a problem, and return a frozen result whose attributes are the keys of the JSON output.
 
-    `set` and the options are those of `relcli run`, with underscores for hyphens. Bad input raises ValueError. A run
-    that finds no trustworthy answer does not raise: `converged` is False, and `pf` and `beta` are None.
+    The keywords are the options of `relcli run`, with underscores for hyphens. Bad input raises ValueError. A run that
+    finds no trustworthy answer does not raise: `converged` is False, and `pf` and `beta` are None.
     """
     if not isinstance(problem, Problem):
         raise TypeError("run takes a Problem. Make one with relcli.load(path) or relcli.Problem.from_dict(data).")
     if set is not None and not (isinstance(set, Mapping) and all(isinstance(x, Real) for x in set.values())):
         raise InputError("set must map names to numbers.")
-    settings = checked_options(method, options)
-    return analyse(model_of(with_values(problem, set or {})), method, settings)
+    study = checked_study(Study(method, checked_options(method, options), sensitivity))
+    return examine(with_values(problem, set or {}), study)

@@ -6,7 +6,7 @@ import sys
 import click
 
 from relcli import __version__
-from relcli.cli import check, examples, run
+from relcli.cli import check, examples, run, solve, sweep
 from relcli.cli.console import report_error
 from relcli.cli.status import INTERRUPTED, status_of
 
@@ -21,11 +21,11 @@ def cli() -> None:
       relcli examples breakwater > mine.yaml
       relcli run mine.yaml
 
-    Exit status: 0 answered, 2 bad input, 3 no trustworthy answer, 130 interrupted.
+    Exit status: 0 answered, 2 bad input, 3 no trustworthy answer, 4 --require-beta not met, 130 interrupted.
     """
 
 
-for command in (run.run, run.mc, check.check, examples.examples):
+for command in (run.run, run.mc, check.check, solve.solve, sweep.sweep, examples.examples):
     cli.add_command(command)
 
 

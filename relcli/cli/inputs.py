@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import click
 
 from relcli.cli.console import say
 from relcli.errors import Fault, InputError
-from relcli.problem.problem import Problem, from_bytes, load, read_capped
+from relcli.problem.problem import Problem, from_bytes, load, read_capped, with_values
 
 _SUFFIXES = (".yaml", ".yml", ".json")
 _DEFAULT_FOLDER = "problems"
@@ -40,6 +40,13 @@ def find_inputs(files: Sequence[str]) -> list[Input]:
         say(f"No file named, so using the problems in ./{_DEFAULT_FOLDER}")
         return _at(_DEFAULT_FOLDER)
     raise click.UsageError("name a problem file. For one to start from: relcli examples breakwater > mine.yaml")
+
+
+def single_problem(file: str, changes: Mapping[str, float] | None) -> Problem:
+    first, *others = find_inputs([file])
+    if others:
+        raise click.UsageError(f"this command takes one problem, and the folder holds {len(others) + 1}. Name a file.")
+    return with_values(first.load(), changes or {})
 
 
 def _read_stdin() -> bytes:

@@ -80,6 +80,12 @@ changes = click.option(
     callback=_assignments,
     help="Change a constant or VARIABLE.parameter. Repeatable.",
 )
+extras = stacked(
+    click.option("--sensitivity", is_flag=True, help="Add the derivatives of beta by every mean, std and constant."),
+    click.option(
+        "--require-beta", metavar="B", callback=number, help="Exit with 4 unless beta is shown to be at least B."
+    ),
+)
 output = stacked(
     click.option(
         "--format",

@@ -14,9 +14,10 @@ _PATIENCE = 0.7  # seconds
 
 
 @contextmanager
-def progress_bar(title: str) -> Iterator[Progress]:
+def progress_bar(title: str, beside_output: bool = False) -> Iterator[Progress]:
+    """`beside_output` says that results are printed meanwhile, which a bar on the same screen would overwrite."""
     started = time.monotonic()
-    shown = sys.stderr.isatty()
+    shown = sys.stderr.isatty() and not (beside_output and sys.stdout.isatty())
     bar: Any = None
 
     def advance(done: float, total: float, note: str) -> None:

@@ -12,6 +12,7 @@ from relcli.cli import parameters
 @parameters.method
 @parameters.changes
 @parameters.settings()
+@parameters.extras
 @parameters.output
 def run(**arguments: Any) -> int:
     """Find the reliability index and the probability of failure.
@@ -34,6 +35,7 @@ def run(**arguments: Any) -> int:
 @parameters.files
 @parameters.changes
 @parameters.settings("mc")
+@parameters.extras
 @parameters.output
 def mc(**arguments: Any) -> int:
     """Find the probability of failure by Monte Carlo. Ctrl-C prints the estimate so far.

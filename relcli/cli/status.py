@@ -5,6 +5,7 @@ from relcli.errors import InputError
 ANSWERED = 0
 BAD_INPUT = 2
 NO_ANSWER = 3
+NOT_MET = 4
 INTERRUPTED = 130
 
 

@@ -2,8 +2,9 @@
 
 import math
 
+from relcli.methods.additions import Measures
 from relcli.methods.moments import covariance, linearised_at_means, std_of
-from relcli.methods.result import Measures, finite
+from relcli.methods.result import finite
 from relcli.model.model import Margin, Model
 
 _POWER_RANGE = (1.0, 2.7)  # the values of β for which 2·10^-β is near Φ(-β)

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
+from relcli.methods.additions import DesignValue, Elasticity, Measures, Requirement, Solved
 from relcli.model import normal
 from relcli.model.arrays import Array
 from relcli.model.model import Model, Notice
@@ -37,18 +38,11 @@ def by_variable(model: Model, values: Array) -> Named[float]:
     return Named(zip(model.names, (values + 0.0).tolist(), strict=True))  # adding 0 turns -0.0 into 0.0
 
 
-class Measures(NamedTuple):
-    central_safety_factor: float | None
-    nominal_safety_factor: float | None
-    margin_mean: float | None
-    margin_std: float | None
-    beta_normal: float | None
-    beta_lognormal: float | None
-    pf_power: float | None
-
-
 # These keys are left out of the JSON when there is nothing to put under them.
-_OPTIONAL = ("measures", "reason")
+_OPTIONAL = ("reason", "measures", "design_values", "sensitivity", "elasticities", "requirement", "solved", "set")
+
+# How a reason starts when the search found that g has one sign everywhere.
+NEVER_FAILS, ALWAYS_FAILS = "No failure", "No safe point"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +55,12 @@ class Result:
     warnings: tuple[Notice, ...] = ()
     reason: str | None = None  # why there is no trustworthy answer
     measures: Measures | None = None
+    design_values: Named[DesignValue] | None = None
+    sensitivity: Named[Any] | None = None
+    elasticities: tuple[Elasticity, ...] | None = None
+    requirement: Requirement | None = None
+    solved: Solved | None = None
+    set: Named[float] | None = None
 
     @property
     def converged(self) -> bool:
@@ -79,6 +79,17 @@ class Result:
         values = {name: getattr(self, name) for name in names}
         present = {name: value for name, value in values.items() if value is not None or name not in _OPTIONAL}
         return {"schema_version": SCHEMA_VERSION, **plain(present)}
+
+
+def signed_beta(result: Result) -> float:
+    """β for a search: infinite where nothing, or everything, fails, and NaN where that is not known."""
+    if result.beta is not None:
+        return result.beta
+    if result.reason is None:
+        return -math.inf if result.pf else math.inf
+    if result.reason.startswith((NEVER_FAILS, ALWAYS_FAILS)):
+        return math.inf if result.reason.startswith(NEVER_FAILS) else -math.inf
+    return math.nan
 
 
 def plain(value: Any) -> Any:

@@ -13,7 +13,7 @@ from relcli.methods.rare.proposal import adapt, best_of, first_mixture
 from relcli.methods.rare.weighing import weigh
 from relcli.methods.search.survey import Survey
 from relcli.methods.space import Space
-from relcli.model.arrays import Array
+from relcli.model.arrays import Array, length
 from relcli.model.model import Notice
 from relcli.sampling.streams import Draws
 
@@ -53,7 +53,7 @@ def self_check(survey: Survey, claimed: float) -> tuple[Check, list[Notice]]:
 def _sampled(survey: Survey, claimed: float) -> Check:
     space = survey.space
     draws = Draws(0, 2)
-    g = space.values(draws.normal(space.size, _PLAIN_SAMPLES))
+    g = space.values(draws.normal(space.size, _PLAIN_SAMPLES if claimed > 0.01 else _PLAIN_SAMPLES // 4))
     failures = int(np.count_nonzero(g < 0))
     counted = judged(Check("mc", failures / len(g) or None, binomial.interval(failures, len(g))), claimed)
     if failures >= 200 or (counted.verdict == "disagrees" and claimed > 0.1):
@@ -74,10 +74,13 @@ def _sampled(survey: Survey, claimed: float) -> Check:
 
 def _by_importance(survey: Survey, draws: Draws) -> Estimate:
     space, points, size = survey.space, survey.landmarks, 4000
-    if points and all(_accounted_for(points, part) for part in survey.failures):
+    # In few variables a wide lobe weighs any other region well enough to show it, by its pf or by its noise.
+    by_wide_lobe = survey.quick and space.size <= _FEW_VARIABLES
+    if points and (by_wide_lobe or all(_accounted_for(points, part) for part in survey.failures)):
         # The well-behaved case, in which the design points need no help.
-        plain = Mixture(space.size, [Lobe.unit(point) for point in points], [1.0] * len(points))
-        if (estimate := weigh(space, plain, draws, size).sums.estimate).reaches(_COV):
+        wide = Lobe.unit(np.zeros(space.size))._replace(bulk=max(length(points[0]) / 2, 1.5))
+        plain = Mixture(space.size, [*map(Lobe.unit, points), wide], [*[1.0] * len(points), 0.4 * len(points)])
+        if (estimate := weigh(space, plain, draws, size).sums.estimate).reaches(1.5 * _COV):
             return estimate
     mixture = first_mixture(space, draws, points, survey.failures)
     rounds = adapt(space, draws, mixture, size, 6, lambda sums: sums.estimate.reaches(_COV))

@@ -30,9 +30,14 @@ class Variable(NamedTuple):
     name: str
     family: str
     distribution: Distribution
+    stated: Mapping[str, float]  # the numbers that it was built from
     unit: str = ""
     description: str = ""
-    characteristic: float | None = None  # the probability of its characteristic value
+
+    @property
+    def characteristic(self) -> float | None:
+        """The probability below its characteristic value."""
+        return self.stated.get("characteristic")
 
     @property
     def is_normal(self) -> bool:
@@ -105,26 +110,34 @@ class Model:
 
     def x_of_z(self, z: Array) -> Array:
         """The variables' values from their normal images: one point, or a row for each variable."""
-        return self._each("from_u", z)
+        return self._with_non_normals("from_u", z, (z.T * self._affine[1] + self._affine[0]).T)
 
     def z_of_x(self, x: Array) -> Array:
-        return self._each("to_u", x)
+        return self._with_non_normals("to_u", x, (x - self._affine[0]) / self._affine[1])
 
     def slopes(self, z: Array) -> Array:
         """dx/dz for each variable."""
-        return self._each("slope", z)
+        return self._with_non_normals("slope", z, self._affine[1].copy())
 
-    def _each(self, method: str, point: Array) -> Array:
-        result = np.empty(point.shape)
+    def _with_non_normals(self, method: str, point: Array, result: Array) -> Array:
+        """`result` is right for the normal variables already, which are done together."""
         with quiet():
-            for distribution, indices in self._alike.items():
-                part = point[indices]
-                result[indices] = getattr(distribution, method)(part.ravel()).reshape(part.shape)
+            for distribution, rows in self._non_normal.items():
+                part = point[rows]
+                result[rows] = getattr(distribution, method)(part.ravel()).reshape(part.shape)
         return result
 
     @cached_property
-    def _alike(self) -> dict[Distribution, list[int]]:
+    def _affine(self) -> tuple[Array, Array]:
+        means, stds = zip(
+            *((d.mean, d.std) if isinstance(d, Normal) else (0, 1) for d in self.distributions), strict=True
+        )
+        return np.array(means, dtype=float), np.array(stds, dtype=float)
+
+    @cached_property
+    def _non_normal(self) -> dict[Distribution, list[int] | slice]:
         groups: dict[Distribution, list[int]] = {}
-        for index, distribution in enumerate(self.distributions):
-            groups.setdefault(distribution, []).append(index)
-        return groups
+        for index, variable in enumerate(self.variables):
+            if not variable.is_normal:
+                groups.setdefault(variable.distribution, []).append(index)
+        return {key: rows if rows[1:] else slice(rows[0], rows[0] + 1) for key, rows in groups.items()}

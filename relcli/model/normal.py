@@ -48,6 +48,8 @@ def logcdf(u: Array) -> Array:
         from scipy.special import log_ndtr
 
         return log_ndtr(u)
+    if u.shape == (1,) and abs(value := float(u[0])) < _LAST_U:  # a search asks for one value at a time
+        return np.array([math.log(cdf(value)) if value < 0 else math.log1p(-cdf(-value))])
     tail = 0.5 * each(math.erfc, np.abs(u) * _ROOT_HALF)
     result = np.where(u < 0, np.log(tail), np.log1p(-tail))
     far = u < -_LAST_U

@@ -61,7 +61,7 @@ def build_model(draft: Draft, overrides: Mapping[Target, float], faults: Faults)
     )
 
 
-def stated_numbers(stated: VariableDraft, scope: Scope, overrides: Mapping[Target, float]) -> dict[str, float]:
+def _stated_numbers(stated: VariableDraft, scope: Scope, overrides: Mapping[Target, float]) -> dict[str, float]:
     numbers = {key: scope.number(value) for key, value in stated.values.items()}
     if overrides and "std" in numbers:
         numbers.pop("cov", None)  # the two were found to agree at the file's own values
@@ -73,7 +73,7 @@ def _build_variable(
     stated: VariableDraft, scope: Scope, overrides: Mapping[Target, float], warnings: list[Notice]
 ) -> Variable | float:
     try:
-        numbers = stated_numbers(stated, scope, overrides)
+        numbers = _stated_numbers(stated, scope, overrides)
         distribution = distribution_of(stated.family, numbers)
     except ParameterError as error:
         culprit = stated.values.get(error.parameter)
@@ -83,6 +83,4 @@ def _build_variable(
     if (cov := numbers.get("cov", 0)) >= _SUSPICIOUS_COV and "std" not in numbers:
         message = f"{stated.name} has a cov of {cov:g}, which is {100 * cov:g} %. For {cov:g} %, write {cov:g}%."
         warnings.append(Notice("large-cov", message))
-    return Variable(
-        stated.name, stated.family.name, distribution, stated.unit, stated.description, numbers.get("characteristic")
-    )
+    return Variable(stated.name, stated.family.name, distribution, numbers, stated.unit, stated.description)

@@ -37,6 +37,7 @@ def find_target(draft: Draft, written: str) -> Target:
         raise refuse(f"{name} is a formula under define. Change a constant in it, or move it under constants.")
     if name not in draft.variables:
         advice = suggestion(name, [*draft.constants, *draft.variables], "The names are")
+        advice += " To change a correlation, write it in the file as a constant." if draft.pairs else ""
         raise refuse(f"there is no such constant or variable. {advice}")
     choices = _changeable(draft.variables[name])
     parameter = keys.LETTERS.get(draft.variables[name].family.name, {}).get(parameter, parameter)

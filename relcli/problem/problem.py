@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from relcli.errors import Fault, InputError
+from relcli.model.distributions.base import Distribution, Family, ParameterError
 from relcli.model.model import Model
 from relcli.problem.build import build_model
+from relcli.problem.build_variables import distribution_of, parent_of
 from relcli.problem.decode import decode
 from relcli.problem.draft import Draft
 from relcli.problem.limits import MAX_BYTES
-from relcli.problem.overrides import Target, find_target
+from relcli.problem.overrides import Target, current_value, find_target, restate
 from relcli.problem.read_problem import read_problem
 from relcli.problem.source import Faults, Source
 from relcli.problem.tree import Node, from_python, parse_yaml
@@ -86,7 +88,9 @@ def with_values(problem: Problem, values: Mapping[str, float]) -> Problem:
     if not values:
         return problem
     draft = problem._draft
-    overrides = {**problem._overrides, **{find_target(draft, name): float(value) for name, value in values.items()}}
+    latest = {find_target(draft, name): float(value) for name, value in values.items()}
+    # Changes apply in order, so one that is given again moves to the end.
+    overrides = {target: value for target, value in problem._overrides.items() if target not in latest} | latest
     for target, value in overrides.items():
         if not math.isfinite(value):
             raise InputError(f"{target} must be a finite number, not {value}.")
@@ -95,3 +99,40 @@ def with_values(problem: Problem, values: Mapping[str, float]) -> Problem:
     except InputError as error:
         changed = ", ".join(f"{target} = {value:.6g}" for target, value in overrides.items())
         raise InputError(*(f._replace(message=f"with {changed}: {f.message}") for f in error.faults)) from None
+
+
+def target_of(problem: Problem, written: str) -> str:
+    """The standard spelling of a constant or VARIABLE.parameter. Raises InputError if there is no such thing."""
+    return str(find_target(problem._draft, written))
+
+
+def value_of(problem: Problem, name: str) -> float:
+    owner, parameter = find_target(problem._draft, name)
+    if owner in problem._model.constants:  # perhaps a variable with no spread
+        return 0.0 if parameter in ("std", "cov") else problem._model.constants[owner]
+    value = current_value(*_stated(problem, owner), parameter)
+    if not math.isfinite(value):
+        raise InputError(f"{name} is not finite in this file, so there is no value to start from.")
+    return value
+
+
+def parent_moments(problem: Problem, variable: str) -> tuple[float, float]:
+    """The mean and std that VARIABLE.mean and VARIABLE.std stand for: those before any truncation or maximum."""
+    parent = parent_of(*_stated(problem, variable))
+    return parent.mean, parent.std
+
+
+def distribution_with(problem: Problem, variable: str, values: Mapping[str, float]) -> Distribution:
+    """One variable's distribution after changes to its own parameters, without rebuilding the model."""
+    family, stated = _stated(problem, variable)
+    try:
+        built = distribution_of(family, restate(family, stated, {n.partition(".")[2]: v for n, v in values.items()}))
+    except ParameterError as error:
+        raise InputError(str(error)) from None
+    assert isinstance(built, Distribution)
+    return built
+
+
+def _stated(problem: Problem, variable: str) -> tuple[Family, Mapping[str, float]]:
+    model = problem._model
+    return problem._draft.variables[variable].family, model.variables[model.names.index(variable)].stated

@@ -27,6 +27,21 @@ class Table(NamedTuple):
         return any(isinstance(row[column], Number) for row in self.rows)
 
 
+class Curve(NamedTuple):
+    label: str
+    points: Sequence[tuple[float, float, bool]]  # x, y, and whether the point is doubtful
+
+
+class Chart(NamedTuple):
+    x_label: str
+    y_label: str
+    curves: Sequence[Curve]
+
+    @property
+    def title(self) -> str:
+        return f"{self.y_label} against {self.x_label}"
+
+
 class Heading(NamedTuple):
     text: str
 
@@ -46,5 +61,5 @@ class Verdict(NamedTuple):
         return f"{self.phrases[0]} {', '.join(self.phrases[1:])}".strip()
 
 
-Part: TypeAlias = Heading | Text | Table | Verdict
+Part: TypeAlias = Heading | Text | Table | Chart | Verdict
 Document: TypeAlias = list[Part]

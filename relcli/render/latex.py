@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from relcli.render.characters import printable
-from relcli.render.document import Bar, Cell, Document, Heading, Number, Table, Text
+from relcli.render.document import Bar, Cell, Document, Heading, Number, Table, Text, Verdict
 from relcli.render.terminal import cell_text, split_columns
 
 _CHARACTERS_ACROSS = 68
@@ -53,7 +53,7 @@ def write(document: Document) -> str:
         elif isinstance(part, Table):
             blocks += [rf"\subsubsection*{{{_escaped(part.title)}}}"] if part.title else []
             blocks += _tables(part)
-        else:
+        elif isinstance(part, Verdict):
             blocks.append(rf"\medskip\noindent\textbf{{{_escaped(part.sentence)}}}")
     return "\n\n".join(blocks) + "\n"
 

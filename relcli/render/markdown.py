@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 
 from relcli.render.characters import printable
-from relcli.render.document import Cell, Document, Heading, Number, Table, Text
+from relcli.render.chart import chart_lines
+from relcli.render.document import Cell, Chart, Document, Heading, Number, Table, Text
 from relcli.render.terminal import cell_text
 
 _SPECIAL = re.compile(r"[\\`*_\[\]<>|~$&#@{}]|:(?=//|\w+:)|(?<=www)\.")
@@ -21,6 +22,11 @@ def write(document: Document) -> str:
         elif isinstance(part, Table):
             blocks += [f"## {_escaped(part.title)}"] if part.title else []
             blocks.append(_table(part))
+        elif isinstance(part, Chart):
+            blocks += [
+                f"## {_escaped(part.title)}",
+                "\n".join("    " + printable(line) for line in chart_lines(part, 72)),
+            ]
         else:
             blocks.append(f"**{_escaped(part.sentence)}**")
     return "\n\n".join(blocks) + "\n"

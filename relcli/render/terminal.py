@@ -8,7 +8,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from relcli.render.characters import encodable, printable, width_of, wrap
-from relcli.render.document import Bar, Cell, Document, Heading, Number, Table, Text, Verdict
+from relcli.render.chart import chart_lines
+from relcli.render.document import Bar, Cell, Chart, Document, Heading, Number, Table, Text, Verdict
 
 _GAP = "  "
 _BAR_WIDTH = 34
@@ -35,12 +36,15 @@ class Terminal(NamedTuple):
 def write(document: Document, terminal: Terminal) -> str:
     lines: list[str] = []
     for before, part in zip([None, *document], document, strict=False):
-        if before is not None and not (isinstance(before, Heading) and isinstance(part, Text)):
+        if before is not None and (type(before), type(part)) not in ((Heading, Text), (Verdict, Verdict)):
             lines.append("")
         if isinstance(part, Heading):
             lines += [terminal.styled(line, "bold") for line in terminal.paragraph(part.text)]
         elif isinstance(part, Text):
             lines += [line for text in part.lines for line in terminal.paragraph(text, "  " * (len(part.lines) > 1))]
+        elif isinstance(part, Chart):
+            lines += [terminal.styled(line, "bold") for line in terminal.paragraph(part.title)]
+            lines += map(terminal.clean, chart_lines(part, terminal.width))
         elif isinstance(part, Verdict):
             lines += [terminal.styled(line, part.tone) for line in _verdict_lines(part, terminal)]
         else:

@@ -42,10 +42,27 @@ def _equals(label: str, number: Number) -> str:
     return f"{label} {number.text}" if number.text[0] in "<>" else f"{label} = {number.text}"
 
 
-def verdict(result: Result) -> Verdict:
+def is_doubtful(result: Result) -> bool:
+    return any(warning.code not in _HARMLESS for warning in result.warnings)
+
+
+def verdicts(result: Result) -> list[Verdict]:
+    """The answer, and then that to any design question."""
+    lines = [_answer(result)]
+    if result.solved is not None and result.solved.value is not None:
+        name, value, ci = result.solved[:3]
+        spread = [] if ci is None else [f"95 % interval: {figure(ci[0], 5).text} to {figure(ci[1], 5).text}"]
+        lines.append(Verdict(["Solved:", f"{name} = {figure(value, 5 if ci else 6).text}", *spread], lines[0].tone))
+    if (required := result.requirement) is not None:
+        phrases = [f"Required β ≥ {required.beta:g}:", f"{required.verdict.upper()} ({required.why})"]
+        lines.append(Verdict(phrases, "good" if required.verdict == "met" else "bad"))
+    return lines
+
+
+def _answer(result: Result) -> Verdict:
     title, ci = METHODS[result.method].title + ":", _interval_of(result)
     if not result.converged:
-        return Verdict([title, f"no answer. {result.reason}"], "bad")
+        return Verdict([f"{title} no answer.", str(result.reason)], "bad")
     phrases = [title]
     phrases += [] if result.beta is None else [_equals("β", fixed(result.beta))]
     phrases.append(_equals("pf", pf_or_bound(result.pf, ci)))
@@ -68,41 +85,56 @@ def _notes(outcome: Result | Rejected) -> str:
 
 def summary_cells(outcome: Result | Rejected) -> dict[str, Cell]:
     if isinstance(outcome, Rejected):
-        return {"β": figure(None), "pf": figure(None), "reliability": "", "cov": "", "notes": _notes(outcome)}
+        return {
+            "β": figure(None),
+            "pf": figure(None),
+            "reliability": "",
+            "cov": "",
+            "verdict": "",
+            "notes": _notes(outcome),
+        }
     ci, cov = _interval_of(outcome), getattr(outcome, "cov", None)
     return {
         "β": fixed(outcome.beta),
         "pf": pf_or_bound(outcome.pf, ci),
         "reliability": _reliability(outcome),
         "cov": "" if ci is None else Number(cov, ABSENT if cov is None else f"{100 * cov:.1f} %"),
+        "verdict": outcome.requirement.verdict if outcome.requirement else "",
         "notes": _notes(outcome),
     }
 
 
-def summary(outcomes: Sequence[Result | Rejected], method: str) -> Table:
+def summary(outcomes: Sequence[Result | Rejected], method: str, required_beta: float | None) -> Table:
+    title = METHODS[method].title + ("" if required_beta is None else f", against a required β of {required_beta:g}")
     cells = [summary_cells(outcome) for outcome in outcomes]
     rows = [[outcome.problem, *row.values()] for outcome, row in zip(outcomes, cells, strict=True)]
-    return without_empty_columns(Table(METHODS[method].title, ["problem", *cells[0]], rows))
+    return without_empty_columns(Table(title, ["problem", *cells[0]], rows))
 
 
 def records(outcomes: Sequence[Result | Rejected]) -> Table:
-    """The summary for CSV, whose columns are always the same and are named as in the JSON."""
+    """The summary for CSV. The standard columns are always the same, and are named as in the JSON."""
     header = ["problem", "method", "beta", "pf", "reliability", "ci_low", "ci_high", "converged", "warnings", "error"]
+    asked = [{} if isinstance(outcome, Rejected) else _asked_for(outcome) for outcome in outcomes]
+    further = list(dict.fromkeys(name for cells in asked for name in cells))
     rows: list[list[Cell]] = []
-    for outcome in outcomes:
+    for outcome, cells in zip(outcomes, asked, strict=True):
         if isinstance(outcome, Rejected):
-            rows.append([outcome.problem, *[""] * (len(header) - 2), outcome.error])
-            continue
-        numbers = [outcome.beta, outcome.pf, outcome.reliability, *(_interval_of(outcome) or (None, None))]
-        codes = " ".join(warning.code for warning in outcome.warnings)
-        rows.append(
-            [
-                outcome.problem,
-                outcome.method,
-                *map(figure, numbers),
-                str(outcome.converged).lower(),
-                codes,
-                outcome.reason or "",
-            ]
-        )
-    return Table("", header, rows)
+            row: list[Cell] = [outcome.problem, *[""] * (len(header) - 2), outcome.error]
+        else:
+            numbers = [outcome.beta, outcome.pf, outcome.reliability, *(_interval_of(outcome) or (None, None))]
+            codes = " ".join(warning.code for warning in outcome.warnings)
+            converged = str(outcome.converged).lower()
+            row = [outcome.problem, outcome.method, *map(figure, numbers), converged, codes, outcome.reason or ""]
+        rows.append([*row, *(cells.get(name, "") for name in further)])
+    return Table("", header + [f"set.{name}" if name in header else name for name in further], rows)
+
+
+def _asked_for(result: Result) -> dict[str, Cell]:
+    cells: dict[str, Cell] = {name: figure(value) for name, value in (result.set or {}).items()}
+    if result.solved is not None:
+        cells[result.solved.name] = figure(result.solved.value)
+    if result.requirement is not None:
+        cells["requirement.verdict"] = result.requirement.verdict
+    if result.set is not None:
+        cells |= {f"sensitivity.{row.name}": figure(row.sensitivity) for row in result.elasticities or ()}
+    return cells

@@ -66,7 +66,7 @@ def descend(
         bound = _next_bound(g, u)
         last = bound.threshold < 0
         inside = g < 0 if last else bound.holds(g, u)
-        share = np.count_nonzero(inside) / len(g)
+        share = int(np.count_nonzero(inside)) / len(g)
         probability *= share
         cov, freedom = _error(ancestors[inside], size)
         stalled = bool(levels) and not bound.threshold < levels[-1].threshold * (1 - 1e-4)
@@ -76,7 +76,7 @@ def descend(
             return Descent(levels, Estimate(probability, cov, freedom), u[:, inside])
         if probability < floor or flat > _MOST_FLAT_LEVELS or share > 0.5:
             failed = g < 0
-            pf = probability / share * np.count_nonzero(failed) / len(g)
+            pf = probability / share * int(np.count_nonzero(failed)) / len(g)
             return Descent(levels, Estimate(pf, *_error(ancestors[failed], size)) if pf else Estimate(), u[:, failed])
         if on_level:
             on_level(levels[-1])

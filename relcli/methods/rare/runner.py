@@ -10,7 +10,7 @@ from relcli.methods.options import Options
 from relcli.methods.rare.estimate import Estimate
 from relcli.methods.rare.levels import descend
 from relcli.methods.rare.scouting import wide_failures
-from relcli.methods.result import Interrupted, finite
+from relcli.methods.result import NEVER_FAILS, Interrupted, finite
 from relcli.methods.sampled import INTERRUPTED, SampledResult, budget_notice, point_text
 from relcli.methods.space import Space
 from relcli.model import normal
@@ -25,7 +25,7 @@ Given = TypeVar("Given", bound=SampledResult, covariant=True)
 _NEGLIGIBLE = 0.002  # undefined probability below this share of pf changes no figure that is shown
 WORK = 6e9  # the default budget, in the nanoseconds of Space.cost
 
-NO_FAILURE = "No failure was found, however far the samples were pushed. Failure may be impossible."
+NO_FAILURE = f"{NEVER_FAILS} was found, however far the samples were pushed. Failure may be impossible."
 
 
 class Run(Protocol[Given]):
@@ -85,7 +85,7 @@ def _allowing_for_undefined(
         return result
     gloomy, draws = Space(space.model, space.tape, undefined_fails=True), Draws(options.seed, 3)
     if result.pf is None:
-        return replace(result, reason=f"No failure was found, and g is undefined in {space.undefined:,} samples.")
+        return replace(result, reason=f"g is undefined in {space.undefined:,} samples, and fails in none.")
     descent = descend(gloomy, draws, 2000, _NEGLIGIBLE * result.pf)
     seen = np.hstack([descent.failures, wide_failures(gloomy, draws, 3000, result.beta or 0.0)])
     undefined = seen[:, np.isnan(space.fork().values(seen))]

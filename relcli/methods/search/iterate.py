@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from relcli.methods.result import ALWAYS_FAILS, NEVER_FAILS
 from relcli.methods.search.lines import REACH
 from relcli.methods.search.sqp import POINT_TOLERANCE, SurfaceWalk
 from relcli.methods.search.steps import Step, descent_step, lecture_step, probe_step
@@ -63,10 +64,7 @@ class _Stepper:
 
     def _lecture(self, local: Local, arrived: bool) -> Step | None:
         step = lecture_step(self.space, local)
-        if step is None:
-            return None
-        reached = self.space.local(step.u, x=step.x)
-        if reached.gap > GAP_TOLERANCE:
+        if step is None or step.reached is None or step.reached.gap > GAP_TOLERANCE:
             return None
         move = length(step.u - local.u)
         if arrived:
@@ -94,7 +92,7 @@ def search(
         step = escape or stepper.step(local, columns[-1].kind if columns else "")
         if step is None:
             return Search(columns, local, _why_stuck(space, local, columns))
-        reached = space.local(step.u, x=step.x)
+        reached = step.reached or space.local(step.u)
         if reached.gap <= GAP_TOLERANCE:
             space.orient(reached)
         beta = space.side * length(step.u) if step.beta is None else step.beta
@@ -124,8 +122,8 @@ def _why_stuck(space: Space, local: Local, columns: list[Column]) -> str:
         return JUMP
     searched = f"wherever FORM searched, out to {REACH:.0f} standard deviations"
     if space.side < 0:
-        return f"No safe point was found: g is below 0 {searched}, so failure looks certain"
-    return f"No failure point was found: g is above 0 {searched}, so failure looks impossible"
+        return f"{ALWAYS_FAILS} was found: g is below 0 {searched}, so failure looks certain"
+    return f"{NEVER_FAILS} point was found: g is above 0 {searched}, so failure looks impossible"
 
 
 def _beside_other_sign(space: Space, local: Local) -> bool:

@@ -18,7 +18,7 @@ class Step(NamedTuple):
     kind: str
     u: Array
     beta: float | None = None  # the lecture's own β; for other steps it is the distance of u
-    x: Array | None = None
+    reached: Local | None = None  # if it is known already
     settled: bool = False  # no better point lies near
 
 
@@ -40,7 +40,7 @@ def lecture_step(space: Space, local: Local) -> Step | None:
                 if beta is not None:
                     x = means - stride * beta
                     u = space.u_of(x)
-                    return Step("lecture", u, beta, x) if np.isfinite(u).all() else None
+                    return Step("lecture", u, beta, space.local(u, x=x)) if np.isfinite(u).all() else None
     return None
 
 

@@ -110,7 +110,8 @@ class Survey:
     def _search_from(self, failures: Array, most: int = _MOST_DESIGN_POINTS) -> None:
         """Starts from the nearest failures that lie beyond the tangent plane of no known design point."""
         radii = np.linalg.norm(failures, axis=0)
-        open_ = radii < self.nearest + _FURTHER + 2 * math.sqrt(len(failures)) * max(self.nearest / 2, 1)
+        scatter = math.sqrt(len(failures) - 1) * max(self.nearest / 2, 1)  # what the other variables add to a radius
+        open_ = radii < (math.hypot(self.nearest + 1, scatter) if self.quick else self.nearest + _FURTHER + 2 * scatter)
         misses = seen = 0
         while misses < (1 if self.quick and self.found else _MOST_MISSES) and len(self.found) < most:
             for found in self.found[seen:]:

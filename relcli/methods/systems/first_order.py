@@ -10,7 +10,7 @@ from relcli.errors import listing
 from relcli.methods import METHODS, form, fosm, sorm
 from relcli.methods.moments import covariance, linearised_at_means, std_of
 from relcli.methods.options import Options
-from relcli.methods.result import Named, Result, finite
+from relcli.methods.result import ALWAYS_FAILS, NEVER_FAILS, Named, Result, finite, signed_beta
 from relcli.methods.search.record import direction_at
 from relcli.methods.search.survey import Survey
 from relcli.methods.self_check import Check, check_warnings, self_check
@@ -33,7 +33,6 @@ class Plane(NamedTuple):
     result: Result
     beta: float  # infinite for a component that never, or always, fails; NaN where there is no answer
     direction: Array
-    survey: Survey | None = None
 
 
 def component_models(model: Model, system: System) -> list[Model]:
@@ -61,8 +60,8 @@ def run_system(model: Model, system: System, method: str, options: Options) -> S
     if pf is None:
         return replace(result, reason=f"The system can fail in more than {MOST_CASES:,} ways. Use --method auto.")
     if pf in (0, 1) and method != "fosm":
-        never = "never" if pf == 0 else "always"
-        return replace(result, reason=f"With its components linearised, the system {never} fails. Use --method auto.")
+        outcome = f"{NEVER_FAILS} point" if pf == 0 else ALWAYS_FAILS
+        return replace(result, reason=f"{outcome} exists once the components are linearised. Use --method auto.")
     low, high = bounds(system.logic, betas, correlation)
     pf = min(max(pf, low), high)
     rows = (Named(zip(system.components, row, strict=True)) for row in correlation.tolist())
@@ -73,7 +72,7 @@ def run_system(model: Model, system: System, method: str, options: Options) -> S
         bounds=(low, high),
         component_correlations=Named(zip(system.components, rows, strict=True)),
     )
-    return _checked(result, pf, Space(model), used, options) if method != "fosm" and options.check else result
+    return _checked(result, pf, Space(model), options) if method != "fosm" and options.check else result
 
 
 def _plane(model: Model, method: str, options: Options) -> Plane:
@@ -88,9 +87,8 @@ def _plane(model: Model, method: str, options: Options) -> Plane:
     space = Space(model)
     result, survey = (sorm if method == "sorm" else form).solve(space, options)
     if result.beta is not None:
-        return Plane(result, result.beta, direction_at(space, survey.design_points[0].end), survey)
-    one_sided = not (survey.first.exhausted or survey.saw_other_side or math.isnan(survey.first.end.g))
-    return Plane(result, space.side * math.inf if one_sided else math.nan, nowhere, survey)
+        return Plane(result, result.beta, direction_at(space, survey.design_points[0].end))
+    return Plane(result, signed_beta(result), nowhere)
 
 
 def _notices(plane: Plane) -> list[Notice]:
@@ -111,9 +109,9 @@ def _correlation(model: Model, method: str, planes: list[Plane]) -> Array:
     return np.asarray(np.clip(matrix, -1, 1) + 0.0, dtype=float)
 
 
-def _checked(result: SystemResult, pf: float, space: Space, planes: list[Plane], options: Options) -> SystemResult:
+def _checked(result: SystemResult, pf: float, space: Space, options: Options) -> SystemResult:
     check, notices = self_check(Survey.from_samples(space, options.quick), pf)
-    several = any(warning.code == "multiple-design-points" for plane in planes for warning in plane.result.warnings)
+    several = any(warning.code == "multiple-design-points" for warning in result.warnings)
     cause = "a component with another failure region" if several else "curvature of the components' failure surfaces"
     warnings = check_warnings(check, pf, METHODS[result.method].title, cause)
     evaluations = result.evaluations + space.evaluations

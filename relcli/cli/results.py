@@ -1,0 +1,63 @@
+"""From a command's options to a study, and from its result to the output and the exit status."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from relcli.cli import status
+from relcli.cli.console import say, warn
+from relcli.cli.formats import show, show_json
+from relcli.design.study import Study, checked_study
+from relcli.methods import flag
+from relcli.methods.options import checked_options
+from relcli.methods.result import Result
+from relcli.problem.problem import Problem, changes_of, model_of
+from relcli.render.document import Document
+from relcli.render.model_tables import assignments
+from relcli.render.result_document import result_document
+from relcli.render.verdict import records
+
+
+def study_from(method: str, sensitivity: bool, require_beta: float | None, **settings: Any) -> Study:
+    return checked_study(Study(method, checked_options(method, settings, flag), sensitivity, require_beta))
+
+
+def status_for(result: Result) -> int:
+    if not result.converged:
+        return status.NO_ANSWER
+    return status.ANSWERED if result.requirement is None or result.requirement.verdict == "met" else status.NOT_MET
+
+
+def show_result(problem: Problem, result: Result, format_name: str) -> None:
+    if format_name == "json":
+        show_json(result.to_dict())
+    else:
+        whole = format_name == "csv"
+        document: Document = [records([result])] if whole else []
+        document += result_document(model_of(problem), result, changes_of(problem), whole)
+        show(document, format_name, result.warnings)
+    tell_doubts(result)
+
+
+def tell_doubts(result: Result, about: str = "") -> None:
+    prefix = f"{about}: " if about else ""
+    for warning in result.warnings:
+        warn(warning.message, warning.code, about)
+    if result.reason:
+        say(prefix + result.reason, "no answer", "bad")
+    # In a batch the summary shows what is not met; only an open verdict needs its reason.
+    elif (required := result.requirement) and required.verdict in (("open",) if about else ("open", "not met")):
+        say(f"{prefix}β ≥ {required.beta:g} is required, and {required.why}.", f"verdict {required.verdict}", "bad")
+
+
+def tell_doubts_of_sweep(results: Sequence[Result]) -> None:
+    """Each kind once, at the first point that has it."""
+    kinds: dict[str | None, list[tuple[Result, str]]] = {}
+    for result in results:
+        for code, message in [*result.warnings, *([(None, result.reason)] if result.reason else [])]:
+            kinds.setdefault(code, []).append((result, message))
+    for code, ((first, message), *others) in kinds.items():
+        where = "at " + ", ".join(assignments(first.set or {})) + (f" and {len(others):,} more" if others else "")
+        if code is None:
+            say(f"{where}: {message}", "no answer", "bad")
+        else:
+            warn(message, code, where)

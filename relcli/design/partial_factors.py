@@ -1,0 +1,36 @@
+"""Design values, and the partial factors that lead to them from characteristic values."""
+
+from dataclasses import replace
+from typing import Any
+
+from relcli.methods.additions import DesignValue
+from relcli.methods.result import Named, Result
+from relcli.model.model import Model, Variable
+
+
+def with_design_values(model: Model, result: Result) -> Result:
+    """For a system, each component has its own."""
+    marked = [variable for variable in model.variables if variable.characteristic is not None]
+    found: Any = result
+    if marked and hasattr(result, "components"):
+        parts = Named((name, with_design_values(model, part)) for name, part in found.components.items())
+        with_parts: Result = replace(found, components=parts)
+        return with_parts
+    if not marked or not result.converged or getattr(result, "design_point", None) is None:
+        return result
+    # Under correlation α can have the other sign, so the slope of g says which variables resist.
+    slopes = {name: slope or found.alpha[name] for name, slope in found.iterations[-1].gradient.items()}
+    values = ((v.name, _design_value(v, found.design_point[v.name], slopes[v.name])) for v in marked)
+    return replace(result, design_values=Named(values))
+
+
+def _design_value(variable: Variable, design: float, slope: float) -> DesignValue:
+    assert variable.characteristic is not None
+    characteristic = variable.distribution.quantile(variable.characteristic)
+    if not abs(slope) > 0:
+        return DesignValue(design, characteristic, None, "neither")
+    # A variable that is negative, such as a suction, is a load when g falls as its size grows.
+    resists = (slope > 0) == (characteristic > 0)
+    top, bottom = (characteristic, design) if resists else (design, characteristic)
+    factor = top / bottom if bottom and top / bottom > 0 else None
+    return DesignValue(design, characteristic, factor, "resistance" if resists else "load")

@@ -1,0 +1,160 @@
+"""Finds the value of one parameter at which β meets a target."""
+
+import math
+from dataclasses import replace
+
+from relcli.design.bracketing import Bracket, DeadEnd, bracket_from, bracket_within
+from relcli.design.study import Study, examine
+from relcli.errors import InputError
+from relcli.methods import METHODS
+from relcli.methods.additions import Solved, Trial
+from relcli.methods.dispatch import analyse
+from relcli.methods.result import Result, finite, signed_beta
+from relcli.model import normal
+from relcli.model.roots import find_root
+from relcli.problem.problem import Problem, model_of, parent_moments, target_of, value_of, with_values
+
+_TOLERANCE = 1e-7
+_ON_TARGET = 1e-4
+_WANTED_FAILURES = 1000
+_MOST_COUNTED = 10**8
+
+
+class _Trials:
+    """β at each value tried. Every trial has the same seed, so sampling methods see the same random numbers."""
+
+    def __init__(self, problem: Problem, name: str, target: float, study: Study) -> None:
+        self.problem, self.name, self.target, self.study = problem, name, target, study
+        self.rows: dict[float, Trial] = {}
+        self.misses: dict[float, float] = {}
+        self.errors: dict[float, float] = {}  # the standard error of β
+        self.refusal: InputError | None = None
+
+    def miss(self, value: float) -> float:
+        if value not in self.misses:
+            self.study.options.progress(len(self.rows), len(self.rows) + 4, f"{self.name} = {value:.6g}")
+            self._try(value)
+        return self.misses[value]
+
+    def _try(self, value: float) -> None:
+        options = self.study.options._replace(check=False, progress=lambda *_: None)
+        try:
+            result = analyse(model_of(with_values(self.problem, {self.name: value})), self.study.method, options)
+        except InputError as refusal:
+            self.refusal = self.refusal or refusal
+            self.rows[value], self.misses[value] = Trial(value, None, None, "not valid"), math.nan
+            return
+        beta = signed_beta(result)
+        note = "no answer" if math.isnan(beta) else {math.inf: "no failure", -math.inf: "always fails"}.get(beta, "")
+        self.rows[value], self.misses[value] = Trial(value, result.beta, result.pf, note), beta - self.target
+        if (cov := getattr(result, "cov", None)) and result.pf and math.isfinite(beta):
+            self.errors[value] = cov * result.pf / normal.pdf(beta)
+
+    def rounded_miss(self, value: float) -> float:
+        """Zero once it is well inside the sampling error, where a closer value would mean nothing."""
+        miss = self.miss(value)
+        share = 0.05 if self.study.method == "mc" else 0.5
+        if math.isnan(miss):
+            raise _Gap(value)
+        return 0.0 if abs(miss) <= max(share * self.errors.get(value, 0), _TOLERANCE) else miss
+
+
+class _Gap(Exception):
+    pass
+
+
+def solve(
+    problem: Problem, written: str, target: float, between: tuple[float, float] | None, study: Study
+) -> tuple[Problem, Result]:
+    """The problem at the solution, and its result. If there is no solution, the problem as given and the reason."""
+    name, study = target_of(problem, written), _with_fixed_samples(study, target)
+    trials = _Trials(problem, name, target, study)
+    if between:
+        outcome = bracket_within(trials.miss, *between)
+    else:
+        start = value_of(problem, name)
+        trials.miss(start)
+        noise = 0.02 if METHODS[study.method].samples else 1e-5
+        outcome = bracket_from(trials.miss, start, _first_step(problem, name, start), noise)
+    if trials.refusal and all(row.note == "not valid" for row in trials.rows.values()):
+        raise trials.refusal
+    found = _refined(trials, outcome) if isinstance(outcome, Bracket) else _out_of_reach(name, target, outcome)
+    if isinstance(found, str):
+        solved = Solved(name, None, None, target, tuple(trials.rows.values()))
+        return problem, Result(problem=problem.name, method=study.method, evaluations=0, reason=found, solved=solved)
+    at_solution = with_values(problem, {name: found})
+    result = examine(at_solution, study)
+    ci = _interval(trials, found, result) if METHODS[study.method].samples else None
+    return at_solution, replace(result, solved=Solved(name, found, ci, target, tuple(trials.rows.values())))
+
+
+def _with_fixed_samples(study: Study, target: float) -> Study:
+    """Monte Carlo's random numbers are common to all trials only if their number is."""
+    if study.method != "mc":
+        return study
+    n, cov = study.options.n, study.options.cov
+    rarer = normal.cdf(-abs(target))
+    if cov:
+        n = min(math.ceil(normal.cdf(target) / normal.cdf(-target) / cov**2), n or _MOST_COUNTED)
+    n = n or min(max(math.ceil(_WANTED_FAILURES / rarer), 10**6), _MOST_COUNTED)
+    if n * rarer < 10:
+        raise InputError(
+            f"{n:,} samples are too few to see a pf of {normal.cdf(-target):.3g}. Raise --n, or use --method auto."
+        )
+    return study.using(n=n, cov=None)
+
+
+def _first_step(problem: Problem, name: str, start: float) -> float:
+    owner, _, parameter = name.partition(".")
+    if parameter in ("mean", "loc", "shift", "fractile", "lower", "upper", "mode") and owner in model_of(problem).names:
+        return finite(parent_moments(problem, owner)[1] / 2) or 0.1 * abs(start) or 0.1
+    return 0.1 * abs(start) or 0.1
+
+
+def _refined(trials: _Trials, bracket: Bracket) -> float | str:
+    sampled = METHODS[trials.study.method].samples
+    tolerance = abs(bracket.second - bracket.first) * (1e-6 if sampled else 1e-13)
+    try:
+        value = find_root(trials.rounded_miss, *bracket, tolerance)
+    except _Gap as gap:
+        where = f"{trials.name} = {gap.args[0]:.6g}"
+        return f"β passes {trials.target:.6g} near {where}, where there is no answer. Try --method auto."
+    if abs(trials.miss(value)) <= max(3 * trials.errors.get(value, 0), _ON_TARGET):
+        return value
+    return f"β jumps past {trials.target:.6g} at {trials.name} = {value:.6g}, so no value meets the target exactly."
+
+
+def _out_of_reach(name: str, target: float, end: DeadEnd) -> str:
+    start = f"No value of {name} was found that gives β = {target:.6g}:"
+    if not math.isfinite(end.miss):
+        return f"{start} no value that was tried gave a finite β."
+    beta = f"{end.miss + target:.3f}"
+    return (
+        start
+        + {
+            "limit": f" β tends to {beta} as {name} {'grows' if end.value > 0 else 'falls'} without limit.",
+            "edge": f" β tends to {beta} as {name} nears {end.value:.4g}, where its valid range ends.",
+            "turn": f" β comes nearest, {beta}, at {name} = {end.value:.4g}.",
+            "range": f" in the range given, β comes nearest, {beta}, at {name} = {end.value:.6g}.",
+        }[end.kind]
+    )
+
+
+def _interval(trials: _Trials, value: float, result: Result) -> tuple[float, float] | None:
+    """The values at which the ends of β's interval meet the target, by the slope of β across the solution."""
+    betas = [normal.beta_of(pf) for pf in getattr(result, "ci", ())]
+    others = [other for other, miss in trials.misses.items() if math.isfinite(miss) and other != value]
+    if not others or not all(map(math.isfinite, betas)):
+        return None
+    reach = 3 * abs(betas[0] - betas[1])  # far enough for the slope to stand clear of the noise
+    other = min(others, key=lambda other: abs(math.log((abs(trials.miss(other)) + 1e-12) / reach)))
+    rise = trials.miss(other) - trials.miss(value)
+    if not rise:
+        return None
+    step = reach * (other - value) / rise
+    sides = [(v, trials.miss(v)) for v in (value - step, value, value + step) if math.isfinite(trials.miss(v))]
+    if sides[-1][1] == sides[0][1]:
+        return None
+    slope = (sides[-1][1] - sides[0][1]) / (sides[-1][0] - sides[0][0])
+    low, high = sorted(value + (trials.target - beta) / slope for beta in betas)
+    return min(low, value), max(high, value)

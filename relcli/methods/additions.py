@@ -1,0 +1,48 @@
+"""What a result may carry beside its method's own figures."""
+
+from typing import Literal, NamedTuple
+
+
+class Measures(NamedTuple):
+    central_safety_factor: float | None
+    nominal_safety_factor: float | None
+    margin_mean: float | None
+    margin_std: float | None
+    beta_normal: float | None
+    beta_lognormal: float | None
+    pf_power: float | None
+
+
+class DesignValue(NamedTuple):
+    design: float
+    characteristic: float
+    partial_factor: float | None
+    role: Literal["resistance", "load", "neither"]
+
+
+class Elasticity(NamedTuple):
+    name: str
+    value: float
+    sensitivity: float | None
+    elasticity: float | None  # the per cent change in β for one per cent more of the value
+
+
+class Requirement(NamedTuple):
+    beta: float
+    verdict: Literal["met", "not met", "open"]
+    why: str
+
+
+class Trial(NamedTuple):
+    value: float
+    beta: float | None
+    pf: float | None
+    note: str
+
+
+class Solved(NamedTuple):
+    name: str
+    value: float | None
+    ci: tuple[float, float] | None
+    target_beta: float
+    trials: tuple[Trial, ...]

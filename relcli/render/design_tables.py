@@ -1,0 +1,82 @@
+"""What a result carries beside its method's working: measures, partial factors, sensitivities and a solution."""
+
+from collections.abc import Mapping
+
+from relcli.methods.additions import DesignValue, Elasticity, Measures, Solved
+from relcli.methods.result import Result
+from relcli.model.model import Margin
+from relcli.render.document import Cell, Document, Table, Text
+from relcli.render.model_tables import View, without_empty_columns
+from relcli.render.numbers import count, figure, fixed, given, probability
+
+_MOST_SENSITIVITIES = 24
+
+
+def additions(view: View, result: Result) -> Document:
+    document: Document = []
+    if result.measures is not None and view.model.margin is not None:
+        document.append(_measures(result.measures, view.model.margin))
+    parts: Mapping[str, Result] = getattr(result, "components", {"": result})
+    if factors := {name: part.design_values for name, part in parts.items() if part.design_values}:
+        document.append(_partial_factors(view, factors))
+    if result.elasticities is not None:
+        document += _sensitivities(view, result.elasticities)
+    return document
+
+
+def _measures(measures: Measures, margin: Margin) -> Table:
+    rows: list[tuple[Cell, Cell]] = [
+        (label, show(value))
+        for label, show, value in (
+            ("central safety factor", fixed, measures.central_safety_factor),
+            ("nominal safety factor", fixed, measures.nominal_safety_factor),
+            ("mean of the margin", figure, measures.margin_mean),
+            ("std of the margin", figure, measures.margin_std),
+            ("β if both are normal", fixed, measures.beta_normal),
+            ("pf from that β as 2·10^-β", figure, measures.pf_power),
+            ("β if both are lognormal", fixed, measures.beta_lognormal),
+        )
+        if value is not None
+    ]
+    exact = all(len(side.tape.nodes) == 1 for side in (margin.capacity, margin.demand))
+    return Table("Capacity against demand" + ("" if exact else ", to first order"), ["measure", "value"], rows)
+
+
+def _partial_factors(view: View, factors: Mapping[str, Mapping[str, DesignValue]]) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            component,
+            name,
+            value.role,
+            view.value(name, value.characteristic),
+            view.value(name, value.design),
+            view.variables[name].unit,
+            fixed(value.partial_factor),
+        ]
+        for component, values in factors.items()
+        for name, value in values.items()
+        if not component or value.role != "neither"
+    ]
+    header = ["component", "name", "role", "characteristic", "design", "unit", "factor"]
+    return without_empty_columns(Table("Partial factors", header, rows))
+
+
+def _sensitivities(view: View, ranked: tuple[Elasticity, ...]) -> Document:
+    shown = ranked if view.whole else ranked[:_MOST_SENSITIVITIES]
+    rows: list[list[Cell]] = [
+        [row.name, figure(row.value), figure(row.sensitivity), fixed(row.elasticity)] for row in shown
+    ]
+    scope = "" if len(shown) == len(ranked) else f" (the {len(shown)} largest of {len(ranked):,})"
+    note = "The elasticity is the per cent change in β for 1 % more θ. A mean changes with its std held."
+    if any(variable.stated.keys() & {"low", "high", "max_of"} for variable in view.model.variables):
+        note += " For a truncated variable or a largest of n, the mean and std are those of its parent."
+    return [Table(f"Sensitivities{scope}", ["θ", "value", "∂β/∂θ", "elasticity"], rows), Text([note])]
+
+
+def trials_table(solved: Solved) -> Table:
+    rows: list[list[Cell]] = [
+        [count(number), given(trial.value), fixed(trial.beta, 5), probability(trial.pf), trial.note]
+        for number, trial in enumerate(solved.trials, 1)
+    ]
+    title = f"Solving for {solved.name} to reach β = {solved.target_beta:.6g}"
+    return without_empty_columns(Table(title, ["trial", solved.name, "β", "pf", "notes"], rows))
