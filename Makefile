@@ -1,4 +1,5 @@
 PYTHON ?= python3
+PYSTRA_PYTHON ?= python3.12
 BIN := .venv/bin
 
 .PHONY: run test lint bench accuracy clean
@@ -40,4 +41,6 @@ $(BIN)/python:
 
 .venv/.bench: .venv/.dev
 	$(BIN)/python -m pip install --quiet openturns
+	@# Pystra 2 needs Python 3.12, and is left out of the tables where there is none.
+	-$(PYSTRA_PYTHON) -m venv .venv/pystra && .venv/pystra/bin/pip install --quiet "pystra>=2"
 	@touch $@

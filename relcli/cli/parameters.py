@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
-from relcli.methods import METHODS, SAMPLERS, flag
+from relcli.methods import CHOICES, METHODS, flag
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -107,8 +107,12 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "max_iter": {"metavar": "N", "callback": _whole, "help": "The most FORM iterations.  [default: 100]"},
     "check": {"flag_value": False, "default": None, "help": "Leave out the sampling check after FORM or SORM."},
     "sampler": {
-        "type": click.Choice(SAMPLERS, case_sensitive=False),
+        "type": click.Choice(CHOICES["sampler"], case_sensitive=False),
         "help": "How mc places its samples.  [default: random]",
+    },
+    "engine": {
+        "type": click.Choice(CHOICES["engine"], case_sensitive=False),
+        "help": "What runs mc. auto compiles a long run if Numba is installed.  [default: auto]",
     },
     "n": {
         "metavar": "N",

@@ -101,7 +101,7 @@ def _with_fixed_samples(study: Study, target: float) -> Study:
         raise InputError(
             f"{n:,} samples are too few to see a pf of {normal.cdf(-target):.3g}. Raise --n, or use --method auto."
         )
-    return study.using(n=n, cov=None)
+    return study.using(n=n, cov=None, repeats=10)
 
 
 def _first_step(problem: Problem, name: str, start: float) -> float:

@@ -43,7 +43,7 @@ def sweep(problem: Problem, points: Sequence[Point], study: Study) -> Iterator[R
     Every few points the full search runs as well. If it finds more, the stretches on both sides get it too.
     """
     if "check" not in METHODS[study.method].options:
-        yield from (_at(problem, point, study) for point in points)
+        yield from (_at(problem, point, study.using(repeats=len(points))) for point in points)
         return
     light = study.using(quick=True)
 

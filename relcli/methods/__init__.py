@@ -19,14 +19,14 @@ _SAMPLING = ("n", "cov", "seed", "workers")
 METHODS = {
     "form": Method("FORM", "form", _SEARCH),
     "fosm": Method("FOSM", "fosm", ()),
-    "mc": Method("Monte Carlo", "mc", (*_SAMPLING, "sampler")),
+    "mc": Method("Monte Carlo", "mc", (*_SAMPLING, "sampler", "engine")),
     "sorm": Method("SORM", "sorm", _SEARCH),
     "is": Method("Importance sampling", "importance", (*_SAMPLING, "start", "max_iter")),
     "subset": Method("Subset simulation", "subset", _SAMPLING),
     "auto": Method("Auto", "auto", _SAMPLING),
 }
 
-SAMPLERS = ("random", "lhs", "sobol")
+CHOICES = {"sampler": ("random", "lhs", "sobol"), "engine": ("auto", "numpy", "compiled")}
 
 
 def flag(option: str) -> str:

@@ -20,7 +20,7 @@ class Bin(NamedTuple):
 
 
 def histogram(parts: list[Array]) -> tuple[Bin, ...]:
-    edges = _edges(np.concatenate([part[:20_000] for part in parts[:4]]))
+    edges = _edges(np.concatenate(parts[:3]))
     below = np.array([0, *(sum(np.count_nonzero(part < edge) for part in parts) for edge in edges)])
     defined = sum(part.size - np.count_nonzero(np.isnan(part)) for part in parts)
     counts = np.diff(below, append=defined).tolist()

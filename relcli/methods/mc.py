@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import dropwhile, takewhile
 from typing import NamedTuple
 
 from relcli.methods import binomial
@@ -16,6 +17,7 @@ from relcli.model import normal
 from relcli.model.arrays import Array
 from relcli.model.model import Model, Notice
 from relcli.sampling.blocks import Block, available_cores, in_order, keep_freed_memory
+from relcli.sampling.engines import fallback_notice, sampler_for
 from relcli.sampling.sampler import Sampler
 from relcli.sampling.tally import Tally
 
@@ -38,6 +40,7 @@ class Checkpoint(NamedTuple):
 class McResult(SampledResult):
     failures: int
     sampler: str
+    engine: str
     g_mean: float | None
     g_std: float | None
     beta_moments: float | None
@@ -59,12 +62,27 @@ class McRun:
         self.limit = options.n or (DEFAULT_CAP if options.cov else DEFAULT_SAMPLES)
         self.total = Tally()
         self.decades: list[tuple[Tally, Replicates | None]] = []
+        self.notices: list[Notice] = []
         self.kept: list[Array] = []
         self.undefined_in: Block | None = None
 
     def sample(self) -> None:
         keep_freed_memory()
-        blocks = self.sampler.plan(self.limit)
+        options, blocks = self.options, self.sampler.plan(self.limit)
+        if self.replicates is not None:
+            self.notices += [fallback_notice(f"it has no {options.sampler} sampler")] * (options.engine == "compiled")
+        elif options.cov is not None and options.engine == "auto":
+            # How long the run will be, and so whether compiling pays, is known only once it has begun.
+            self._run_blocks(takewhile(lambda block: block.start < HISTOGRAM_SAMPLES, self.sampler.plan(self.limit)))
+            blocks = dropwhile(lambda block: block.start < HISTOGRAM_SAMPLES, blocks)
+        if self.precise_enough:
+            return
+        if self.replicates is None:
+            work = self._expected_samples() * options.repeats
+            self.sampler, self.notices = sampler_for(self.model, options.seed, options.engine, work)
+        self._run_blocks(blocks)
+
+    def _run_blocks(self, blocks: Iterator[Block]) -> None:
         with closing(in_order(self._evaluate, blocks, self.options.workers or available_cores())) as outcomes:
             for block, tally, g in outcomes:
                 self._add(block, tally, g)
@@ -124,6 +142,7 @@ class McRun:
             undefined=total.undefined,
             failures=total.failures,
             sampler=self.options.sampler,
+            engine=self.sampler.engine,
             g_mean=finite(total.mean) if total.defined else None,
             g_std=finite(total.std),
             beta_moments=beta_moments,
@@ -143,6 +162,7 @@ class McRun:
         elif 0 < total.failures < min(_FEW, total.samples):
             message = f"Only {total.failures} of {total.samples:,} samples failed, so pf is rough."
             yield Notice("few-failures", f"{message} Go by its interval, or raise --n.")
+        yield from self.notices
         if interrupted:
             yield INTERRUPTED
         elif self.options.cov is not None and not self.precise_enough:

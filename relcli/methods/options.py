@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from relcli.errors import InputError, listing, suggestion
-from relcli.methods import METHODS, SAMPLERS
+from relcli.methods import CHOICES, METHODS
 
 MAX_SAMPLES = 10**13
 MAX_SEED = 2**53 - 1  # larger whole numbers lose digits in many JSON readers
@@ -27,10 +27,12 @@ class Options(NamedTuple):
     workers: int | None = None
     check: bool = True
     sampler: str = "random"
+    engine: str = "auto"
     # Set by relcli itself, never by the user:
     progress: Progress = _silent
     quick: bool = False  # a lighter search for other design points, for one of many similar runs
     least_samples: int = 0
+    repeats: int = 1  # how many runs of this shape there will be, which can share one compiled kernel
 
 
 _WHOLE_NUMBERS = {"max_iter": (1, 10_000), "n": (1, MAX_SAMPLES), "seed": (0, MAX_SEED), "workers": (1, 1024)}
@@ -69,8 +71,8 @@ def _checked(name: str, value: Any, label: str) -> Any:
         raise InputError(f"{label} must be at least 1e-6 and below 1 (0.05 or 5% for five per cent), not {value!r}.")
     if name == "check" and not isinstance(value, bool):
         raise InputError(f"{label} must be True or False.")
-    if name == "sampler" and value not in SAMPLERS:
-        raise InputError(f"{label} must be {listing(SAMPLERS, 'or')}, not {value!r}.")
+    if name in CHOICES and value not in CHOICES[name]:
+        raise InputError(f"{label} must be {listing(CHOICES[name], 'or')}, not {value!r}.")
     if name == "start" and not (isinstance(value, Mapping) and all(isinstance(x, Real) for x in value.values())):
         raise InputError(f"{label} must map names of variables to numbers.")
     return value

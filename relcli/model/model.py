@@ -1,7 +1,7 @@
 """A problem with every number worked out: what the methods take."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from relcli.model.correlation import Correlation, Pair
 from relcli.model.distributions.base import Distribution
 from relcli.model.distributions.gaussian import Normal
 from relcli.model.distributions.modifiers import Largest, Shifted, Truncated
+from relcli.model.distributions.table import quick_from_u
 from relcli.model.expression.parser import Formula
 from relcli.model.expression.tape import Tape
 from relcli.model.system import Gate
@@ -110,21 +111,21 @@ class Model:
 
     def x_of_z(self, z: Array) -> Array:
         """The variables' values from their normal images: one point, or a row for each variable."""
-        return self._with_non_normals("from_u", z, (z.T * self._affine[1] + self._affine[0]).T)
+        return self._with_non_normals(quick_from_u, z, (z.T * self._affine[1] + self._affine[0]).T)
 
     def z_of_x(self, x: Array) -> Array:
-        return self._with_non_normals("to_u", x, (x - self._affine[0]) / self._affine[1])
+        return self._with_non_normals(lambda each, x: each.to_u(x), x, (x - self._affine[0]) / self._affine[1])
 
     def slopes(self, z: Array) -> Array:
         """dx/dz for each variable."""
-        return self._with_non_normals("slope", z, self._affine[1].copy())
+        return self._with_non_normals(lambda each, z: each.slope(z), z, self._affine[1].copy())
 
-    def _with_non_normals(self, method: str, point: Array, result: Array) -> Array:
+    def _with_non_normals(self, method: Callable[[Distribution, Array], Array], point: Array, result: Array) -> Array:
         """`result` is right for the normal variables already, which are done together."""
         with quiet():
             for distribution, rows in self._non_normal.items():
                 part = point[rows]
-                result[rows] = getattr(distribution, method)(part.ravel()).reshape(part.shape)
+                result[rows] = method(distribution, part.ravel()).reshape(part.shape)
         return result
 
     @cached_property

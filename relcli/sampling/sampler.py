@@ -6,8 +6,9 @@ from functools import reduce
 import numpy as np
 
 from relcli.model.arrays import Array, quiet
-from relcli.model.distributions.base import DirectDistribution
+from relcli.model.distributions.base import DirectDistribution, Distribution
 from relcli.model.distributions.modifiers import Shifted, unshifted
+from relcli.model.distributions.table import quick_from_u
 from relcli.model.model import Model
 from relcli.sampling import streams
 from relcli.sampling.blocks import Block, plan
@@ -15,17 +16,19 @@ from relcli.sampling.tally import Tally
 
 _CHUNK = 2**17  # smaller arrays leave two threads waiting on each other
 _NUMBERS_HELD = 2**22
-_OPERATIONS_IN_A_BLOCK = 2**27  # about a tenth of a second, so that Ctrl-C is prompt
+_OPERATIONS_IN_A_BLOCK = 2**28  # about a fifth of a second, so that Ctrl-C is prompt
 
 
 class Sampler:
+    engine = "numpy"
+
     def __init__(self, model: Model, seed: int) -> None:
         self.model = model
         self.keys = [streams.stream_key(seed, index) for index in range(len(model.variables))]
         self.row = {member: row for row, member in enumerate(model.correlation.members.tolist())}
         tape = model.limit_state.tape
-        cost = len(tape.nodes) + 3 * len(model.variables) + len(self.row) ** 2 // 16
-        self.largest = _power_of_two(_OPERATIONS_IN_A_BLOCK // cost)
+        self.cost = len(tape.nodes) + 5 * len(model.variables) + len(self.row) ** 2 // 16
+        self.largest = _power_of_two(_OPERATIONS_IN_A_BLOCK // self.cost)
         self.chunk = min(_CHUNK, self.largest, _power_of_two(_NUMBERS_HELD // (tape.width + 2 * len(self.row))))
 
     def plan(self, total: int) -> Iterator[Block]:
@@ -40,7 +43,7 @@ class Sampler:
     def undefined_point(self, block: Block) -> Array | None:
         """The values of the variables in one sample of the block at which g is not a number."""
         for chunk in self._chunks(block):
-            for place in np.flatnonzero(np.isnan(self.g(chunk)))[:1]:
+            for place in np.flatnonzero(np.isnan(Sampler.g(self, chunk)))[:1]:
                 column = self.columns(chunk)
                 with quiet():
                     return np.array([column(index)[place] for index in range(len(self.keys))])
@@ -59,17 +62,25 @@ class Sampler:
         def column(index: int) -> Array:
             distribution = self.model.distributions[index]
             if index in self.row:
-                return distribution.from_u(z[self.row[index]])
-            if isinstance(parent := unshifted(distribution), DirectDistribution):
-                values = parent.from_uniform(uniform(index))
-                return values + distribution.shift if isinstance(distribution, Shifted) else values
-            return distribution.from_u(normal(index))
+                return quick_from_u(distribution, z[self.row[index]])
+            formula = direct_formula(distribution)
+            return formula(uniform(index)) if formula else quick_from_u(distribution, normal(index))
 
         return column
 
     def _chunks(self, block: Block) -> Iterator[Block]:
         end = block.start + block.size
         return (Block(start, min(self.chunk, end - start)) for start in range(block.start, end, self.chunk))
+
+
+def direct_formula(distribution: Distribution) -> Callable[[Array], Array] | None:
+    """How an uncorrelated variable is made from a uniform draw, if it is not made from a normal one."""
+    parent = unshifted(distribution)
+    if not isinstance(parent, DirectDistribution):
+        return None
+    if isinstance(distribution, Shifted):
+        return lambda p: parent.from_uniform(p) + distribution.shift
+    return parent.from_uniform
 
 
 def _power_of_two(at_most: int) -> int:

@@ -22,7 +22,8 @@ def parts(view: View, result: McResult) -> Document:
     ]
     header = ["samples", "failures", "pf", "95 % interval", "cov", "β"]
     design = {"lhs": "Latin hypercubes, ", "sobol": "Sobol' points, "}.get(result.sampler, "")
-    document: Document = [Table(f"Convergence ({design}seed {result.seed})", header, rows)]
+    engine = {"numpy": "NumPy", "compiled": "compiled kernel"}[result.engine]
+    document: Document = [Table(f"Convergence ({design}seed {result.seed}, {engine})", header, rows)]
     if result.histogram:
         document.append(_histogram(result))
     moments = f"Mean of g = {figure(result.g_mean).text}, std of g = {figure(result.g_std).text}."

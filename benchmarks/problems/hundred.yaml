@@ -1,0 +1,108 @@
+variables:
+  x0: &a {distribution: lognormal, mean: 1, std: 0.2}
+  x1: &b {distribution: gumbel, mean: 1, std: 0.2}
+  x2: *a
+  x3: *b
+  x4: *a
+  x5: *b
+  x6: *a
+  x7: *b
+  x8: *a
+  x9: *b
+  x10: *a
+  x11: *b
+  x12: *a
+  x13: *b
+  x14: *a
+  x15: *b
+  x16: *a
+  x17: *b
+  x18: *a
+  x19: *b
+  x20: *a
+  x21: *b
+  x22: *a
+  x23: *b
+  x24: *a
+  x25: *b
+  x26: *a
+  x27: *b
+  x28: *a
+  x29: *b
+  x30: *a
+  x31: *b
+  x32: *a
+  x33: *b
+  x34: *a
+  x35: *b
+  x36: *a
+  x37: *b
+  x38: *a
+  x39: *b
+  x40: *a
+  x41: *b
+  x42: *a
+  x43: *b
+  x44: *a
+  x45: *b
+  x46: *a
+  x47: *b
+  x48: *a
+  x49: *b
+  x50: *a
+  x51: *b
+  x52: *a
+  x53: *b
+  x54: *a
+  x55: *b
+  x56: *a
+  x57: *b
+  x58: *a
+  x59: *b
+  x60: *a
+  x61: *b
+  x62: *a
+  x63: *b
+  x64: *a
+  x65: *b
+  x66: *a
+  x67: *b
+  x68: *a
+  x69: *b
+  x70: *a
+  x71: *b
+  x72: *a
+  x73: *b
+  x74: *a
+  x75: *b
+  x76: *a
+  x77: *b
+  x78: *a
+  x79: *b
+  x80: *a
+  x81: *b
+  x82: *a
+  x83: *b
+  x84: *a
+  x85: *b
+  x86: *a
+  x87: *b
+  x88: *a
+  x89: *b
+  x90: *a
+  x91: *b
+  x92: *a
+  x93: *b
+  x94: *a
+  x95: *b
+  x96: *a
+  x97: *b
+  x98: *a
+  x99: *b
+limit_state: >
+  105 - x0 - x1 - x2 - x3 - x4 - x5 - x6 - x7 - x8 - x9 - x10 - x11 - x12 - x13 - x14 - x15 - x16 - x17 - x18 -
+  x19 - x20 - x21 - x22 - x23 - x24 - x25 - x26 - x27 - x28 - x29 - x30 - x31 - x32 - x33 - x34 - x35 - x36 -
+  x37 - x38 - x39 - x40 - x41 - x42 - x43 - x44 - x45 - x46 - x47 - x48 - x49 - x50 - x51 - x52 - x53 - x54 -
+  x55 - x56 - x57 - x58 - x59 - x60 - x61 - x62 - x63 - x64 - x65 - x66 - x67 - x68 - x69 - x70 - x71 - x72 -
+  x73 - x74 - x75 - x76 - x77 - x78 - x79 - x80 - x81 - x82 - x83 - x84 - x85 - x86 - x87 - x88 - x89 - x90 -
+  x91 - x92 - x93 - x94 - x95 - x96 - x97 - x98 - x99

@@ -1,0 +1,1 @@
+"""The compiled Monte Carlo kernel, which needs Numba: the extra named `fast`."""

@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from relcli.model.arrays import quiet
+from relcli.model.distributions.table import TOLERANCE, quick_from_u, table_of
+from tests.support import distribution
+
+U = np.linspace(-9.5, 9.5, 20_011)
+
+
+@pytest.mark.parametrize(
+    "stated, reference",
+    [
+        ({"distribution": "gamma", "shape": 2, "scale": 3}, stats.gamma(2, 0, 3)),
+        ({"distribution": "gamma", "shape": 0.2, "scale": 1e-19}, stats.gamma(0.2, 0, 1e-19)),
+        ({"distribution": "gamma", "shape": 5000, "scale": 1}, stats.gamma(5000)),
+        ({"distribution": "beta", "shape_a": 0.93, "shape_b": 3.2}, stats.beta(0.93, 3.2)),
+        ({"distribution": "gumbel", "loc": 1, "scale": 2}, stats.gumbel_r(1, 2)),
+        ({"distribution": "frechet", "shape": 1.5, "scale": 2}, stats.invweibull(1.5, 0, 2)),
+    ],
+)
+def test_the_error_bound_holds_in_both_tails(stated, reference):
+    built = distribution(**stated)
+    assert table_of(built) is not None
+    exact = np.where(U < 0, reference.ppf(stats.norm.cdf(U)), reference.isf(stats.norm.sf(U)))
+    with quiet():
+        allowed = 1.5 * TOLERANCE * stats.norm.pdf(U) / reference.pdf(exact) + 32 * np.spacing(np.abs(exact))
+        assert (np.abs(quick_from_u(built, U) - exact) <= allowed).all()
+
+
+def test_a_distribution_that_no_table_fits_is_computed_exactly():
+    built = distribution(distribution="scipy.dweibull", args={"c": 3})  # its quantile is vertical at the median
+    assert table_of(built) is None
+    assert quick_from_u(built, U[9000:19000]) == pytest.approx(stats.dweibull(3).isf(stats.norm.sf(U[9000:19000])))
