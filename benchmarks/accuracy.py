@@ -1,6 +1,6 @@
 """How often the answers are right, and how often their intervals hold the truth.
 
-`python -m benchmarks.accuracy [answers] [coverage]`. Coverage takes about a quarter of an hour on two cores.
+`python -m benchmarks.accuracy [answers] [coverage]`. Coverage takes about half an hour on two cores.
 """
 
 import json
@@ -18,7 +18,7 @@ from benchmarks.hard_cases import HARD
 from benchmarks.public_cases import PUBLIC
 from benchmarks.timing import RELCLI, print_table
 
-SEEDS = 100
+SEEDS = 200
 CASES = {case.name: case for case in PUBLIC + HARD}
 
 COMMON = ["failing median", "RP8", "RP22", "RP31", "RP33", "RP89", "RP53", "RP54", "RP55", "RP57", "RP75", "R-S"]
@@ -102,7 +102,7 @@ def coverage_rows():
                 f"`{label}`",
                 len(names),
                 f"{statistics.mean(held.values()) / SEEDS:.1%}",
-                f"{held[worst] / SEEDS:.0%} ({worst})",
+                f"{held[worst] / SEEDS:.1%} ({worst})",
             )
 
 

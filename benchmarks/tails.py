@@ -1,4 +1,4 @@
-"""Ten billion samples against exact tail probabilities: `python -m benchmarks.tails`. It needs Numba, and two minutes."""
+"""Ten billion samples against exact tail probabilities: `python -m benchmarks.tails`. It needs Numba."""
 
 import math
 

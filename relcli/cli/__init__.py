@@ -1,5 +1,6 @@
 """The command line. It only wires the rest together, and each command imports what it needs when it runs."""
 
+import gc
 import os
 import sys
 
@@ -46,4 +47,8 @@ def invoke(arguments: list[str] | None = None) -> int:
 def main() -> None:
     # Starting OpenBLAS's threads nearly doubles NumPy's import time, and they would compete with our own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    sys.exit(invoke())
+    # Imports make many objects and no garbage, so collecting often, or on the way out, only costs time.
+    gc.set_threshold(200_000)
+    status = invoke()
+    gc.freeze()
+    sys.exit(status)

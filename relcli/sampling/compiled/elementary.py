@@ -12,6 +12,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
+from numpy.polynomial import Chebyshev, Polynomial
 
 from relcli.model.distributions import table
 from relcli.sampling import streams
@@ -41,15 +42,27 @@ def _operation(result: Any, emit: Callable[..., Any]) -> Callable[[Any], Any]:
     return cast(Callable[[Any], Any], intrinsic(typed))
 
 
-def _polynomial(coefficients: list[float]) -> Callable[[float], float]:
-    """Horner's rule, lowest power first."""
+def _polynomial(taylor: Callable[[int], float], low: float, high: float, terms: int) -> Callable[[float], float]:
+    """The series with these coefficients, shortened to the fewest terms that hold to rounding error on a range.
+
+    It is summed by Estrin's scheme, whose steps need not wait for each other as Horner's do.
+    """
+    whole = Polynomial([taylor(k + 1) for k in range(24)])
+    shortened = whole.convert(domain=[low, high], kind=Chebyshev).truncate(terms - 1).convert(kind=Polynomial)
+    coefficients = [taylor(0), *shortened.coef.tolist()]  # the first stays exact, for arguments near 0
 
     def emit(builder: Any, x: Any) -> Any:
-        total = ir.Constant(ir.DoubleType(), coefficients[-1])
-        for coefficient in reversed(coefficients[:-1]):
-            product = builder.fmul(total, x, flags=["contract"])
-            total = builder.fadd(product, ir.Constant(ir.DoubleType(), coefficient), flags=["contract"])
-        return total
+        def joined(low_part: Any, high_part: Any, step: Any) -> Any:
+            return builder.fadd(builder.fmul(high_part, step, flags=["contract"]), low_part, flags=["contract"])
+
+        first, *parts = (ir.Constant(ir.DoubleType(), coefficient) for coefficient in coefficients)
+        step = x
+        while len(parts) > 1:
+            parts = [
+                joined(parts[i], parts[i + 1], step) if parts[i + 1 :] else parts[i] for i in range(0, len(parts), 2)
+            ]
+            step = builder.fmul(step, step)
+        return joined(first, parts[0], x)
 
     return _operation(numba.float64, emit)
 
@@ -73,11 +86,10 @@ uniform = intrinsic(lambda context, key, sample: (numba.float64(numba.int64, num
 bits_of = _operation(numba.int64, lambda builder, x: builder.bitcast(x, ir.IntType(64)))
 from_bits = _operation(numba.float64, lambda builder, bits: builder.bitcast(bits, ir.DoubleType()))
 
-# Taylor series, each cut where its next term is below rounding error on the range that it is used for.
-_atanh_series = _polynomial([2 / (2 * k + 1) for k in range(10)])
-_expm1_series = _polynomial([1 / math.factorial(k + 1) for k in range(13)])
-sine_series = _polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in range(11)])
-cosine_series = _polynomial([(-1) ** k / math.factorial(2 * k) for k in range(11)])
+_atanh_series = _polynomial(lambda k: 2 / (2 * k + 1), 0, 0.0295, 8)
+_expm1_series = _polynomial(lambda k: 1 / math.factorial(k + 1), -0.35, 0.35, 12)
+sine_series = _polynomial(lambda k: (-1) ** k / math.factorial(2 * k + 1), 0, 2.47, 9)
+cosine_series = _polynomial(lambda k: (-1) ** k / math.factorial(2 * k), 0, 2.47, 9)
 
 
 @compiled
@@ -87,7 +99,7 @@ def plain_log(x: float) -> float:
     mantissa = from_bits(bits_of(x) - (power << 52))
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     k = from_bits(power + bits_of(_ROUNDER)) - _ROUNDER
-    return float(k * _LN2_HIGH + (k * _LN2_LOW + ratio * _atanh_series(ratio * ratio)))
+    return float(ratio * _atanh_series(ratio * ratio) + k * math.log(2))
 
 
 @compiled

@@ -16,7 +16,7 @@ from relcli.sampling.compiled.statements import TILE, Lacking
 from relcli.sampling.sampler import Sampler
 from relcli.sampling.tally import Tally
 
-_SIGNATURE = "void(int64[::1], float64[::1], float64[::1], int64, int64, float64[::1])"
+_SIGNATURE = "void(int64[::1], float64[::1], float64[::1], int64, int64, boolean, float64[::1])"
 _NO_OUTPUT = np.empty(0)
 
 
@@ -42,22 +42,25 @@ class CompiledSampler(Sampler):
         self.program.parameters[0] = centre if math.isfinite(centre) else 0.0
 
     def g(self, block: Block) -> Array:
-        out = np.empty(block.size + TILE)
-        self._run(block, out)
-        return out[: block.size]
+        tiles = math.ceil(block.size / TILE)
+        out = np.empty(tiles * TILE)
+        self._run(block.start, tiles, out)
+        return out.reshape(tiles, 2, -1).transpose(0, 2, 1).ravel()[: block.size]
 
     def tally(self, block: Block) -> Tally:
+        tiles, rest = divmod(block.size, TILE)
         with quiet():
-            failures, undefined, total, squares = self._run(block, _NO_OUTPUT).reshape(4, TILE).sum(axis=1).tolist()
-        defined = block.size - int(undefined)
-        gap = total / max(defined, 1)
+            failures, undefined, total, squares = self._run(block.start, tiles, _NO_OUTPUT).sum(axis=1).tolist()
+        gap = total / max(tiles * TILE - undefined, 1)
         spread = math.sqrt(max(squares - gap * total, 0.0))
-        return Tally(block.size, int(failures), int(undefined), float(self.program.parameters[0]) + gap, spread)
+        whole = Tally(tiles * TILE, int(failures), int(undefined), float(self.program.parameters[0]) + gap, spread)
+        return whole.joined(Tally.of(self.g(Block(block.start + tiles * TILE, rest)))) if rest else whole
 
-    def _run(self, block: Block, out: Array) -> Array:
+    def _run(self, start: int, tiles: int, out: Array) -> Array:
+        """The four rows of sums."""
         size = self.program.rows * TILE
         space = np.zeros(size + 8)
         first = -space.ctypes.data // 8 % 8  # a vector that straddles two cache lines loads at half speed
-        tile = space[first : first + size]
-        self.kernel(self.row_keys, self.program.parameters, tile, block.start, block.size, out)
-        return tile[-4 * TILE :]
+        rows = space[first : first + size]
+        self.kernel(self.row_keys, self.program.parameters, rows, start, tiles, out.size > 0, out)
+        return rows.reshape(-1, TILE)[-4:]

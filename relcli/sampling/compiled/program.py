@@ -15,7 +15,7 @@ from relcli.model.distributions.gaussian import Gaussian
 from relcli.model.distributions.modifiers import unshifted
 from relcli.model.expression.tape import CONSTANT, Tape
 from relcli.model.model import Model
-from relcli.sampling.compiled.statements import TILE, Lacking, TapeWriter, cell, expression, indented, loop
+from relcli.sampling.compiled.statements import SLOW, TILE, Lacking, TapeWriter, cell, expression, indented, loop
 from relcli.sampling.compiled.tracing import trace
 from relcli.sampling.sampler import direct_formula
 
@@ -23,6 +23,8 @@ MOST_OPERATIONS = 5000
 _HALF = TILE // 2
 _OWN = f"w[v * {TILE} + i]"
 _CORRELATED, _NORMAL, _UNIFORM = range(3)
+
+Code = tuple[tuple[str, ...], ...]  # the body of each loop
 
 
 class Program(NamedTuple):
@@ -34,7 +36,7 @@ class Program(NamedTuple):
 
 class _Variable(NamedTuple):
     draw: int
-    code: tuple[str, ...]  # turns the draw in its row into its value, with its numbers as c0, c1, …
+    code: Code  # turns the draw in its row into its value, with its numbers as c0, c1, …
     numbers: list[float]
     place: int
 
@@ -83,7 +85,8 @@ def write_program(model: Model) -> Program:
     writer = TapeWriter(tape, [row.get(index, 0) for index in range(len(model.variables))], len(variables), parameter)
     body += writer.lines()
     body += _count(writer.result_row, writer.rows_used)
-    header = ["def kernel(keys, p, w, start, count, out):", f"    for done in range(0, count, {TILE}):"]
+    body += ["if keep:", *indented(loop([f"out[np.uint64(tile * {TILE} + i)] = {cell(writer.result_row)}"]))]
+    header = ["def kernel(keys, p, w, start, tiles, keep, out):", "    for tile in range(tiles):"]
     source = "\n".join([*header, *indented(indented(body))])
     return Program(source, np.array(parameters), [variable.place for variable in variables], writer.rows_used + 4)
 
@@ -91,28 +94,28 @@ def write_program(model: Model) -> Program:
 def _draws(normals: int, count: int) -> list[str]:
     """As in streams.py: the even samples fill the first half of a row, and the odd ones the second."""
     state = "key = keys[v]"
-    pair = ["first = uniform(key, start + done + 2 * i)", "second = uniform(key, start + done + 2 * i + 1)"]
+    pair = [
+        f"sample = start + tile * {TILE} + 2 * i",
+        "first = uniform(key, sample)",
+        "second = uniform(key, sample + 1)",
+    ]
     even, odd = _OWN, f"w[v * {TILE} + {_HALF} + i]"
-    radii = [*pair, f"{even} = -2.0 * plain_log(first)", f"{odd} = (second - 0.5) * math.pi"]
+    draws = loop([*pair, f"{even} = first", f"{odd} = second"], _HALF)
+    radii = [f"{even} = -2.0 * plain_log({even})"]
     angles = [
         f"radius = math.sqrt({even})",
-        f"half = {odd}",
+        f"half = ({odd} - 0.5) * math.pi",
         "sine = half * sine_series(half * half)",
         "cosine = cosine_series(half * half)",
         f"{even} = radius * ((cosine - sine) * (cosine + sine))",
         f"{odd} = radius * (2.0 * sine * cosine)",
     ]
-    lines = (
-        [f"for v in range({normals}):", *indented([state, *loop(radii, _HALF), *loop(angles, _HALF)])]
+    lines = [f"for v in range({count}):", *indented([state, *draws])]
+    return (
+        [*lines, f"for v in range({normals}):", *indented(loop(radii, _HALF) + loop(angles, _HALF))]
         if normals
-        else []
+        else lines
     )
-    if count > normals:
-        lines += [
-            f"for v in range({normals}, {count}):",
-            *indented([state, *loop([*pair, f"{even} = first", f"{odd} = second"], _HALF)]),
-        ]
-    return lines
 
 
 def _correlate(count: int, factor: int) -> list[str]:
@@ -129,41 +132,49 @@ def _correlate(count: int, factor: int) -> list[str]:
     ]
 
 
-def _traced(tape: Tape) -> tuple[tuple[str, ...], list[float]]:
+def _traced(tape: Tape) -> tuple[Code, list[float]]:
+    """A new loop starts after each slow function, so that the processor can overlap one sample with the next."""
     names: list[str] = []
     numbers: list[float] = []
-    code = []
-    for index, node in enumerate(tape.nodes):
-        names.append(f"c{len(numbers)}" if node.operation == CONSTANT else f"x{index}")
-        if node.operation == CONSTANT:
-            numbers.append(node.value)
-        else:
-            code.append(
-                f"x{index} = "
-                + (expression(node.operation, [names[a] for a in node.arguments]) if node.arguments else _OWN)
-            )
-    return (*code, f"{_OWN} = {names[-1]}"), numbers
+    loops: list[list[str]] = [[]]
+    for index, (operation, arguments, value) in enumerate(tape.nodes):
+        names.append(f"c{len(numbers)}" if operation == CONSTANT else f"x{index}")
+        if operation == CONSTANT:
+            numbers.append(value)
+            continue
+        formula = expression(operation, [names[argument] for argument in arguments]) if arguments else _OWN
+        # A draw is strictly between 0 and 1, so these logarithms meet no special case.
+        loops[-1].append(f"x{index} = {'plain_' * (operation == 'log')}{formula}")
+        needed = {a for node in tape.nodes[index + 1 :] for a in node.arguments if a <= index and names[a][0] == "x"}
+        if operation in SLOW and needed == {index} and any(node.operation in SLOW for node in tape.nodes[index + 1 :]):
+            loops[-1].append(f"{_OWN} = x{index}")
+            names[index] = f"x{index}_again"
+            loops.append([f"{names[index]} = {_OWN}"])
+    loops[-1].append(f"{_OWN} = {names[-1]}")
+    return tuple(map(tuple, loops)), numbers
 
 
-_LOOK_UP = (f"{_OWN} = look_up(p, c0, c1, c2, c3, {_OWN})",)
+_LOOK_UP = ((f"{_OWN} = look_up(p, c0, c1, c2, c3, {_OWN})",),)
 
 
-def _transform(code: tuple[str, ...], first: int, count: int, numbers: int) -> list[str]:
+def _transform(code: Code, first: int, count: int, numbers: int) -> list[str]:
     start = f"{first} + member * {numbers + 1}"
+    # The mask shows the compiler that the row is not negative, so it need not allow for counting from the end.
     arguments = [f"v = np.int64(p[{start}]) & 65535", *(f"c{k} = p[{start} + {k + 1}]" for k in range(numbers))]
-    return [f"for member in range({count}):", *indented([*arguments, *loop(list(code))])]
+    return [
+        f"for member in range({count}):",
+        *indented([*arguments, *(line for body in code for line in loop(list(body)))]),
+    ]
 
 
 def _count(result: int, sums: int) -> list[str]:
     """Each place in the tile has sums of its own, so that no addition need be reordered."""
-    sample = f"done + 2 * (i & {_HALF - 1}) + (i >> {_HALF.bit_length() - 1})"
     body = [
         f"g = {cell(result)}",
-        f"wanted = {sample} < count",
-        "gap = g - centre if wanted & (g == g) else 0.0",
-        f"{cell(sums)} += 1.0 if wanted & (g < 0.0) else 0.0",
-        f"{cell(sums + 1)} += 1.0 if wanted & (g != g) else 0.0",
+        "gap = g - centre if g == g else 0.0",
+        f"{cell(sums)} += 1.0 if g < 0.0 else 0.0",
+        f"{cell(sums + 1)} += 0.0 if g == g else 1.0",
         f"{cell(sums + 2)} += gap",
         f"{cell(sums + 3)} += gap * gap",
     ]
-    return ["centre = p[0]", *loop(body), "if out.size:", *indented(loop([f"out[{sample}] = {cell(result)}"]))]
+    return ["centre = p[0]", *loop(body)]

@@ -10,6 +10,7 @@ from relcli.model.expression.operations import COMPARISONS
 from relcli.model.expression.tape import CONSTANT, INPUT, Tape
 
 TILE = 256
+SLOW = frozenset({"log", "log10", "exp", "expm1", "^"})
 _LONGEST_LOOP = 60  # operations; a longer one spills its registers and is slow to compile
 
 _EITHER_UNDEFINED = "({0} != {0}) | ({1} != {1})"
@@ -99,7 +100,7 @@ class TapeWriter:
         run: list[int] = []
         for index, node in enumerate(self.tape.nodes):
             alone = node.operation in _ANGLES or node.operation in _CALLED
-            if run and (alone or len(run) == _LONGEST_LOOP):
+            if run and (alone or len(run) == _LONGEST_LOOP or self.tape.nodes[run[-1]].operation in SLOW):
                 yield run
                 run = []
             if alone:
