@@ -8,7 +8,7 @@ run: .venv/.core
 	@$(BIN)/relcli run problems/breakwater.yaml
 
 test: .venv/.dev
-	$(BIN)/pytest -q -rs -n auto
+	$(BIN)/pytest -q -rs -n auto --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
+from relcli.design.resources import equipped
 from relcli.design.study import Study, checked_study, examine
 from relcli.errors import InputError
 from relcli.methods.options import checked_options
@@ -29,4 +30,6 @@ def run(
     if set is not None and not (isinstance(set, Mapping) and all(isinstance(x, Real) for x in set.values())):
         raise InputError("set must map names to numbers.")
     study = checked_study(Study(method, checked_options(method, options), sensitivity))
-    return examine(with_values(problem, set or {}), study)
+    problem = with_values(problem, set or {})
+    with equipped(problem, study) as ready:
+        return examine(problem, ready)

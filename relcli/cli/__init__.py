@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import sys
 
 import click
@@ -46,7 +47,10 @@ def invoke(arguments: list[str] | None = None) -> int:
 
 def main() -> None:
     # Starting OpenBLAS's threads nearly doubles NumPy's import time, and they would compete with our own.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if "OPENBLAS_NUM_THREADS" not in os.environ:
+        os.environ.update(OPENBLAS_NUM_THREADS="1", RELCLI_CAPPED_BLAS="1")
+    # A batch system ends a job with SIGTERM, which must end a model's processes as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Imports make many objects and no garbage, so collecting often, or on the way out, only costs time.
     gc.set_threshold(200_000)
     status = invoke()

@@ -8,9 +8,9 @@ from relcli.cli.console import error_text, report_error
 from relcli.cli.formats import show, show_json
 from relcli.cli.inputs import Input, find_inputs
 from relcli.cli.parameters import chosen_format
-from relcli.cli.progress import progress_bar
-from relcli.cli.results import show_result, status_for, study_from, tell_doubts
+from relcli.cli.results import running, show_result, status_for, study_from, tell_doubts
 from relcli.design.study import Study, examine
+from relcli.errors import InputError
 from relcli.methods.result import Interrupted, Result
 from relcli.problem.problem import Problem, with_values
 from relcli.render.verdict import Rejected, records, summary
@@ -22,6 +22,8 @@ def run_batch(
     format_name, study = chosen_format(format_name, as_json), study_from(**settings)
     inputs = find_inputs(files)
     if len(inputs) > 1:
+        if study.options.journal is not None:
+            raise InputError("a journal belongs to one model. Run each problem with a journal of its own.")
         return _run_several(inputs, changes or {}, study, format_name)
     problem = with_values(inputs[0].load(), changes or {})
     result, code = _attempt(problem, study)
@@ -31,8 +33,8 @@ def run_batch(
 
 def _attempt(problem: Problem, study: Study) -> tuple[Result, int]:
     try:
-        with progress_bar(problem.name) as progress:
-            result = examine(problem, study.using(progress=progress))
+        with running(problem, study) as ready:
+            result = examine(problem, ready)
     except Interrupted as interruption:
         return interruption.result, status.INTERRUPTED
     return result, status_for(result)

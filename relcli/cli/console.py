@@ -37,8 +37,9 @@ def output(text: str, encoding: str = "utf-8") -> bool:
 def say(text: str, label: str = "", tone: str = "bold") -> None:
     """A message on standard error. It is wrapped only for a terminal, so that a log keeps it on one line."""
     terminal = terminal_of(sys.stderr)
-    text = f"{label}: {text}" if label else text
+    text, *quoted = (f"{label}: {text}" if label else text).split("\n")
     lines = terminal.paragraph(text, "  ") if sys.stderr.isatty() else [terminal.clean(text)]
+    lines += [terminal.clean(f"  | {line}") for line in quoted]
     _to_stderr(terminal.styled(label, tone) + "\n".join(lines)[len(label) :])
 
 
@@ -47,7 +48,9 @@ def warn(message: str, code: str, about: str = "") -> None:
 
 
 def error_text(error: Exception) -> str:
-    if isinstance(error, InputError):
+    from relcli.model.external import SolverBroken
+
+    if isinstance(error, InputError | SolverBroken):
         return str(error)
     if isinstance(error, MemoryError):
         return "there is not enough memory for this run."

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
-from relcli.methods import CHOICES, METHODS, flag
+from relcli.methods import CHOICES, METHODS, RESOURCES, flag
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -105,7 +105,10 @@ _SETTINGS: dict[str, dict[str, Any]] = {
         "help": "FORM's first point. Repeatable.  [default: the means]",
     },
     "max_iter": {"metavar": "N", "callback": _whole, "help": "The most FORM iterations.  [default: 100]"},
-    "check": {"flag_value": False, "default": None, "help": "Leave out the sampling check after FORM or SORM."},
+    "check": {
+        "default": None,
+        "help": "Whether sampling checks FORM or SORM.  [default: yes, but not for an external model]",
+    },
     "sampler": {
         "type": click.Choice(CHOICES["sampler"], case_sensitive=False),
         "help": "How mc places its samples.  [default: random]",
@@ -128,14 +131,27 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "workers": {
         "metavar": "N",
         "callback": _whole,
-        "help": "How many cores to use. It never changes the result.  [default: all]",
+        "help": "How many cores to use. It never changes the result.  [default: all; 1 for an external model]",
     },
+    "allow_exec": {"is_flag": True, "default": None, "help": "Let the problem's model run its program or Python file."},
+    "journal": {"metavar": "PATH", "help": "Keep a model's finished evaluations here, and go on from them."},
+    "max_evaluations": {
+        "metavar": "N",
+        "callback": _whole,
+        "help": "Stop after this many evaluations, and report what there is.",
+    },
+    "fd_step": {
+        "metavar": "H",
+        "callback": number,
+        "help": "The step for a model's derivatives, in standard deviations.  [default: 0.02]",
+    },
+    "scheduler": {"metavar": "ADDRESS", "help": "Run a model, or mc, on the Dask cluster at this address."},
 }
 
 
 def settings(shown_for: str | None = None) -> Callable[[Command], Command]:
     """All are accepted, so that one which the method does not use can be refused with its reason."""
-    shown = _SETTINGS if shown_for is None else METHODS[shown_for].options
+    shown = _SETTINGS if shown_for is None else METHODS[shown_for].options + RESOURCES
     return stacked(
         *(click.option(flag(name), name, hidden=name not in shown, **entry) for name, entry in _SETTINGS.items())
     )

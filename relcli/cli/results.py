@@ -1,11 +1,14 @@
 """From a command's options to a study, and from its result to the output and the exit status."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from relcli.cli import status
 from relcli.cli.console import say, warn
 from relcli.cli.formats import show, show_json
+from relcli.cli.progress import progress_bar
+from relcli.design.resources import equipped
 from relcli.design.study import Study, checked_study
 from relcli.methods import flag
 from relcli.methods.options import checked_options
@@ -19,6 +22,16 @@ from relcli.render.verdict import records
 
 def study_from(method: str, sensitivity: bool, require_beta: float | None, **settings: Any) -> Study:
     return checked_study(Study(method, checked_options(method, settings, flag), sensitivity, require_beta))
+
+
+@contextmanager
+def running(problem: Problem, study: Study, beside_output: bool = False) -> Iterator[Study]:
+    """The study with its progress bar, and its model or cluster opened."""
+    with (
+        progress_bar(problem.name, beside_output) as progress,
+        equipped(problem, study.using(progress=progress), flag, say) as ready,
+    ):
+        yield ready
 
 
 def status_for(result: Result) -> int:

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from relcli.cli import parameters
+from relcli.cli import parameters, status
 
 
 @click.command(short_help="Find the value of a parameter that meets a target.")
@@ -44,15 +44,19 @@ def solve(
       relcli solve problems/breakwater.yaml --for X2.mean --beta 3.8
     """
     from relcli.cli.inputs import single_problem
-    from relcli.cli.progress import progress_bar
-    from relcli.cli.results import show_result, status_for, study_from
+    from relcli.cli.results import running, show_result, status_for, study_from
     from relcli.design import solve as solver
+    from relcli.methods.result import Interrupted
 
     format_name, study = parameters.chosen_format(format_name, as_json), study_from(**settings)
     target, ends = _target(beta, pf, reliability), _ends(between)
     problem = single_problem(file, changes)
-    with progress_bar(problem.name) as progress:
-        problem, result = solver.solve(problem, name, target, ends, study.using(progress=progress))
+    try:
+        with running(problem, study) as ready:
+            problem, result = solver.solve(problem, name, target, ends, ready)
+    except Interrupted as interruption:
+        show_result(problem, interruption.result, format_name)
+        return status.INTERRUPTED
     show_result(problem, result, format_name)
     return status_for(result)
 

@@ -74,8 +74,7 @@ def sweep(
     """
     from relcli.cli.formats import show, show_json
     from relcli.cli.inputs import single_problem
-    from relcli.cli.progress import progress_bar
-    from relcli.cli.results import status_for, study_from, tell_doubts_of_sweep
+    from relcli.cli.results import running, status_for, study_from, tell_doubts_of_sweep
     from relcli.design import sweep as sweeper
     from relcli.methods.result import Result
     from relcli.problem.problem import changes_of, model_of
@@ -88,12 +87,13 @@ def sweep(
     results: list[Result] = []
     worst = status.ANSWERED
     try:
-        with progress_bar(problem.name, beside_output=format_name == "json") as progress:
+        with running(problem, study, beside_output=format_name == "json") as ready:
+            progress = ready.options.progress
 
             def within_point(done: float, total: float, note: str) -> None:
                 progress(len(results) + done / total, len(points), f"point {len(results) + 1} of {len(points)}")
 
-            for result in sweeper.sweep(problem, points, study.using(progress=within_point)):
+            for result in sweeper.sweep(problem, points, ready.using(progress=within_point)):
                 results.append(result)
                 worst = max(worst, status_for(result))
                 if format_name == "json" and not show_json(result.to_dict()) and study.required_beta is None:

@@ -14,6 +14,7 @@ import numpy as np
 
 from relcli.errors import InputError
 from relcli.methods.additions import Elasticity
+from relcli.methods.differences import space_of
 from relcli.methods.dispatch import analyse
 from relcli.methods.options import Options
 from relcli.methods.result import Named, Result, finite
@@ -26,6 +27,7 @@ from relcli.problem.problem import Problem, distribution_with, model_of, parent_
 _AT_A_POINT = 1e-5  # steps, as shares of a parameter's scale
 _WHOLE_RUN = 1e-3
 _SYSTEM_RUN = 5e-3  # the multinormal integral has an error of its own, which a small step would magnify
+_EXTERNAL = 5e-3  # a model prints few digits
 
 Changes = Mapping[str, float]
 
@@ -85,23 +87,26 @@ def _slope(parameter: Parameter, response: Callable[[Parameter, Changes], float]
 
 def _response(problem: Problem, result: Any, options: Options) -> tuple[Callable[[Parameter, Changes], float], float]:
     """β, up to a constant, as a function of changes to the problem; and the step that suits it."""
-    model = model_of(problem)
+    model = replace(model_of(problem), meter=options.meter)
     if result.method == "form" and model.system is None:
-        space = Space(model)
+        space = space_of(model)
         x = np.array(list(result.design_point.values()))
-        polished = search(space, space.local(space.u_of(x), x=x), 20, lecture=False, probe=False)
+        point = space.local(space.u_of(x), x=x)
+        if model.external:
+            return _at_design_point(problem, point, options), _EXTERNAL
+        polished = search(space, point, 20, lecture=False, probe=False)
         if not (polished.reason or polished.on_corner):
-            return _at_design_point(problem, polished.end), _AT_A_POINT
+            return _at_design_point(problem, polished.end, options), _AT_A_POINT
     settings = options._replace(check=False, quick=True)
 
     def whole_run(parameter: Parameter, changes: Changes) -> float:
         beta = analyse(model_of(with_values(problem, changes)), result.method, settings).beta
         return math.nan if beta is None else beta
 
-    return whole_run, _WHOLE_RUN if model.system is None else _SYSTEM_RUN
+    return whole_run, 4 * _EXTERNAL if model.external else _WHOLE_RUN if model.system is None else _SYSTEM_RUN
 
 
-def _at_design_point(problem: Problem, point: Local) -> Callable[[Parameter, Changes], float]:
+def _at_design_point(problem: Problem, point: Local, options: Options) -> Callable[[Parameter, Changes], float]:
     model = model_of(problem)
     place = {name: index for index, name in enumerate(model.names)}
     correlated = set(model.correlation.members.tolist())
@@ -111,8 +116,8 @@ def _at_design_point(problem: Problem, point: Local) -> Callable[[Parameter, Cha
             # Only this variable's value moves, so the model need not be rebuilt.
             moved = at(distribution_with(problem, parameter.owner, changes).from_u, point.z[index]) - point.x[index]
             return float(point.scaled[index] / point.slopes[index] * moved / point.norm)
-        changed = model_of(with_values(problem, changes))
-        return Space(changed).value(point.u) / point.norm if changed.names == model.names else math.nan
+        changed = replace(model_of(with_values(problem, changes)), meter=options.meter)
+        return (Space(changed).value(point.u) - point.g) / point.norm if changed.names == model.names else math.nan
 
     return response
 

@@ -9,12 +9,13 @@ from relcli.errors import InputError
 from relcli.methods import METHODS
 from relcli.methods.additions import Solved, Trial
 from relcli.methods.dispatch import analyse
-from relcli.methods.result import Result, finite, signed_beta
+from relcli.methods.result import Interrupted, Result, finite, signed_beta
 from relcli.model import normal
 from relcli.model.roots import find_root
 from relcli.problem.problem import Problem, model_of, parent_moments, target_of, value_of, with_values
 
 _TOLERANCE = 1e-7
+_EXTERNAL_TOLERANCE = 5e-4
 _ON_TARGET = 1e-4
 _WANTED_FAILURES = 1000
 _MOST_COUNTED = 10**8
@@ -27,6 +28,8 @@ class _Trials:
         self.problem, self.name, self.target, self.study = problem, name, target, study
         self.rows: dict[float, Trial] = {}
         self.misses: dict[float, float] = {}
+        self.evaluations = 0
+        self.tolerance = _TOLERANCE if model_of(problem).external is None else _EXTERNAL_TOLERANCE
         self.errors: dict[float, float] = {}  # the standard error of β
         self.refusal: InputError | None = None
 
@@ -44,6 +47,11 @@ class _Trials:
             self.refusal = self.refusal or refusal
             self.rows[value], self.misses[value] = Trial(value, None, None, "not valid"), math.nan
             return
+        self.evaluations += result.evaluations
+        if not result.converged and (
+            options.meter and (options.meter.why_nothing_works() or "budget-reached" in dict(result.warnings))
+        ):
+            raise _Abandoned(result.reason)
         beta = signed_beta(result)
         note = "no answer" if math.isnan(beta) else {math.inf: "no failure", -math.inf: "always fails"}.get(beta, "")
         self.rows[value], self.misses[value] = Trial(value, result.beta, result.pf, note), beta - self.target
@@ -56,7 +64,11 @@ class _Trials:
         share = 0.05 if self.study.method == "mc" else 0.5
         if math.isnan(miss):
             raise _Gap(value)
-        return 0.0 if abs(miss) <= max(share * self.errors.get(value, 0), _TOLERANCE) else miss
+        return 0.0 if abs(miss) <= max(share * self.errors.get(value, 0), self.tolerance) else miss
+
+
+class _Abandoned(Exception):
+    """No further trial can be made."""
 
 
 class _Gap(Exception):
@@ -67,28 +79,51 @@ def solve(
     problem: Problem, written: str, target: float, between: tuple[float, float] | None, study: Study
 ) -> tuple[Problem, Result]:
     """The problem at the solution, and its result. If there is no solution, the problem as given and the reason."""
-    name, study = target_of(problem, written), _with_fixed_samples(study, target)
+    name, study = (
+        target_of(problem, written),
+        _with_fixed_samples(study, target, model_of(problem).external is not None),
+    )
     trials = _Trials(problem, name, target, study)
+    try:
+        found = _find(trials, between)
+        if not isinstance(found, str):
+            at_solution = with_values(problem, {name: found})
+            result = examine(at_solution, study)
+            ci = _interval(trials, found, result) if METHODS[study.method].samples else None
+            solved = Solved(name, found, ci, target, tuple(trials.rows.values()))
+            return at_solution, replace(result, solved=solved, evaluations=trials.evaluations + result.evaluations)
+    except _Abandoned as stop:
+        found = str(stop)
+    except KeyboardInterrupt:
+        raise Interrupted(_unsolved(trials, "Stopped by Ctrl-C. These are the trials so far.")) from None
+    return problem, _unsolved(trials, found)
+
+
+def _find(trials: _Trials, between: tuple[float, float] | None) -> float | str:
+    """The value, or why there is none."""
     if between:
         outcome = bracket_within(trials.miss, *between)
     else:
-        start = value_of(problem, name)
+        start = value_of(trials.problem, trials.name)
         trials.miss(start)
-        noise = 0.02 if METHODS[study.method].samples else 1e-5
-        outcome = bracket_from(trials.miss, start, _first_step(problem, name, start), noise)
+        noise = 0.02 if METHODS[trials.study.method].samples else max(1e-5, trials.tolerance)
+        outcome = bracket_from(trials.miss, start, _first_step(trials.problem, trials.name, start), noise)
     if trials.refusal and all(row.note == "not valid" for row in trials.rows.values()):
         raise trials.refusal
-    found = _refined(trials, outcome) if isinstance(outcome, Bracket) else _out_of_reach(name, target, outcome)
-    if isinstance(found, str):
-        solved = Solved(name, None, None, target, tuple(trials.rows.values()))
-        return problem, Result(problem=problem.name, method=study.method, evaluations=0, reason=found, solved=solved)
-    at_solution = with_values(problem, {name: found})
-    result = examine(at_solution, study)
-    ci = _interval(trials, found, result) if METHODS[study.method].samples else None
-    return at_solution, replace(result, solved=Solved(name, found, ci, target, tuple(trials.rows.values())))
+    return (
+        _refined(trials, outcome)
+        if isinstance(outcome, Bracket)
+        else _out_of_reach(trials.name, trials.target, outcome)
+    )
 
 
-def _with_fixed_samples(study: Study, target: float) -> Study:
+def _unsolved(trials: _Trials, reason: str) -> Result:
+    solved = Solved(trials.name, None, None, trials.target, tuple(trials.rows.values()))
+    problem, method = trials.problem.name, trials.study.method
+    return Result(problem=problem, method=method, evaluations=trials.evaluations, reason=reason, solved=solved)
+
+
+def _with_fixed_samples(study: Study, target: float, is_external: bool) -> Study:
     """Monte Carlo's random numbers are common to all trials only if their number is."""
     if study.method != "mc":
         return study
@@ -96,6 +131,8 @@ def _with_fixed_samples(study: Study, target: float) -> Study:
     rarer = normal.cdf(-abs(target))
     if cov:
         n = min(math.ceil(normal.cdf(target) / normal.cdf(-target) / cov**2), n or _MOST_COUNTED)
+    if is_external and not n:
+        raise InputError("solving by mc repeats every sample at each trial. Give --n, or use --method form.")
     n = n or min(max(math.ceil(_WANTED_FAILURES / rarer), 10**6), _MOST_COUNTED)
     if n * rarer < 10:
         raise InputError(
@@ -119,7 +156,7 @@ def _refined(trials: _Trials, bracket: Bracket) -> float | str:
     except _Gap as gap:
         where = f"{trials.name} = {gap.args[0]:.6g}"
         return f"β passes {trials.target:.6g} near {where}, where there is no answer. Try --method auto."
-    if abs(trials.miss(value)) <= max(3 * trials.errors.get(value, 0), _ON_TARGET):
+    if abs(trials.miss(value)) <= max(3 * trials.errors.get(value, 0), 10 * trials.tolerance, _ON_TARGET):
         return value
     return f"β jumps past {trials.target:.6g} at {trials.name} = {value:.6g}, so no value meets the target exactly."
 

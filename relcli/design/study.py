@@ -10,6 +10,8 @@ from relcli.methods import METHODS
 from relcli.methods.dispatch import analyse
 from relcli.methods.options import Options
 from relcli.methods.result import Interrupted, Result
+from relcli.model.external import BudgetSpent
+from relcli.model.model import Notice
 from relcli.problem.problem import Problem, model_of
 
 
@@ -38,8 +40,12 @@ def examine(problem: Problem, study: Study) -> Result:
     if study.sensitivity and result.beta is not None:
         from relcli.design.sensitivity import with_sensitivities
 
-        result = with_sensitivities(problem, result, study.options)
-    if study.required_beta is not None:
+        try:
+            result = with_sensitivities(problem, result, study.options)
+        except BudgetSpent:
+            notice = Notice("budget-reached", "The evaluations ran out before the sensitivities were found.")
+            result = replace(result, warnings=(*result.warnings, notice))
+    if study.required_beta is not None and study.options.meter is None:
         result = with_check_to_decide(model, result, study.required_beta)
     return _judged(result, study)
 

@@ -42,7 +42,7 @@ def sweep(problem: Problem, points: Sequence[Point], study: Study) -> Iterator[R
 
     Every few points the full search runs as well. If it finds more, the stretches on both sides get it too.
     """
-    if "check" not in METHODS[study.method].options:
+    if "check" not in METHODS[study.method].options or study.options.meter is not None:
         yield from (_at(problem, point, study.using(repeats=len(points))) for point in points)
         return
     light = study.using(quick=True)

@@ -13,8 +13,10 @@ class Method(NamedTuple):
         return "seed" in self.options
 
 
+# For external models and budgets. Whether these are of use depends on the problem, not on the method.
+RESOURCES = ("allow_exec", "workers", "scheduler", "journal", "max_evaluations", "fd_step")
 _SEARCH = ("start", "max_iter", "check")
-_SAMPLING = ("n", "cov", "seed", "workers")
+_SAMPLING = ("n", "cov", "seed")
 
 METHODS = {
     "form": Method("FORM", "form", _SEARCH),
@@ -31,4 +33,4 @@ CHOICES = {"sampler": ("random", "lhs", "sobol"), "engine": ("auto", "numpy", "c
 
 def flag(option: str) -> str:
     """An option's name on the command line."""
-    return "--no-check" if option == "check" else "--" + option.replace("_", "-")
+    return "--check/--no-check" if option == "check" else "--" + option.replace("_", "-")

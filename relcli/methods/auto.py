@@ -11,7 +11,7 @@ from relcli.methods.importance import ImportanceRun
 from relcli.methods.options import Options
 from relcli.methods.rare.estimate import Estimate
 from relcli.methods.rare.proposal import best_of
-from relcli.methods.rare.runner import WORK, Run, carry_out, common_fields
+from relcli.methods.rare.runner import FRUGAL_LIMIT, WORK, Run, carry_out, common_fields
 from relcli.methods.sampled import SampledResult
 from relcli.methods.search.survey import Survey
 from relcli.methods.space import Space
@@ -49,12 +49,15 @@ class AutoRun:
         self.space = space
         self.target = options.cov or DEFAULT_COV
         self.options = options._replace(cov=self.target)
-        self.limit = options.n or int(2 * WORK / space.cost)
+        self.limit = int(min(options.n or (FRUGAL_LIMIT if space.frugal else 2 * WORK / space.cost), space.remaining))
         self.strategy: list[Decision] = []
         self.current: Run[SampledResult] | None = None
         self.doubts: list[Notice] = []
 
     def sample(self) -> None:
+        if self.space.frugal:
+            self._sample_frugally()
+            return
         pilot = self._pilot()
         seen = f"{pilot.failures:,} of {pilot.samples:,} trial samples failed"
         cheap = min(_CHEAP_WORK / self.space.cost, self.limit)
@@ -84,6 +87,18 @@ class AutoRun:
         self.strategy.append(Decision("is", f"Samples drawn around those regions {why}."))
         self._fall_back(max(estimate.pf, floor), "That was not enough")
         self._keep_the_better(weighing, estimate, missed)
+
+    def _sample_frugally(self) -> None:
+        weighing = ImportanceRun(self.space, self.options)
+        survey = weighing.prepare()
+        self.strategy.append(Decision("form", _findings(survey, max(len(weighing.mixture.lobes) - 1, 0))))
+        if weighing.mixture.lobes or survey.found or self.space.side < 0:
+            self.strategy.append(Decision("is", "Evaluations are dear, and this method needs the fewest."))
+            self.current = weighing
+            weighing.produce()
+        else:
+            self.strategy.append(Decision("subset", "With no region known, the samples follow g down level by level."))
+            self._start(SubsetRun(self.space, self.options))
 
     def _pilot(self) -> _Pilot:
         space, draws = self.space, Draws(self.options.seed, 7)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from relcli.methods.result import SCHEMA_VERSION, Named, plain
 from relcli.model.distributions.modifiers import Largest, Truncated
 from relcli.model.expression.derivatives import Expansion
+from relcli.model.external import Solver
 from relcli.model.model import Model, Notice, Variable
 
 
@@ -29,6 +30,13 @@ class PairSummary(NamedTuple):
     normal: float
 
 
+class ExternalSummary(NamedTuple):
+    runs: str
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    files: tuple[str, ...]
+
+
 class Description(NamedTuple):
     problem: str
     variables: Named[VariableSummary]
@@ -38,7 +46,8 @@ class Description(NamedTuple):
     limit_state: str | None
     limit_states: Named[str]
     system: str | None
-    g_at_means: float
+    model: ExternalSummary | None
+    g_at_means: float | None
     warnings: tuple[Notice, ...]
 
     def to_dict(self) -> dict[str, Any]:
@@ -46,11 +55,11 @@ class Description(NamedTuple):
 
 
 def describe(model: Model) -> Description:
-    g = Expansion(model.limit_state.tape, model.means).value
+    g = None if model.external else Expansion(model.limit_state.tape, model.means).value
     system, warnings = model.system, model.warnings
-    if not math.isfinite(g):
+    if g is not None and not math.isfinite(g):
         warnings += (Notice("undefined-at-means", "g is undefined at the means. Check the formula."),)
-    elif g < 0:
+    elif g is not None and g < 0:
         warnings += (
             Notice("fails-at-means", "g is negative at the means. Failure is g < 0: check the sign and units."),
         )
@@ -66,9 +75,14 @@ def describe(model: Model) -> Description:
         limit_state=None if system else model.limit_state.formula.text,
         limit_states=Named((name, part.formula.text) for name, part in (system.components if system else {}).items()),
         system=system.text if system else None,
+        model=model.external and _external_summary(model.external.solver),
         g_at_means=g,
         warnings=warnings,
     )
+
+
+def _external_summary(solver: Solver) -> ExternalSummary:
+    return ExternalSummary(solver.description, solver.inputs, solver.outputs, tuple(solver.files))
 
 
 def _summary(variable: Variable) -> VariableSummary:

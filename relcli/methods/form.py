@@ -7,17 +7,20 @@ from typing import NamedTuple
 
 from relcli.errors import InputError, listing, shorten, suggestion
 from relcli.methods import METHODS
+from relcli.methods.differences import space_of
 from relcli.methods.options import Options
 from relcli.methods.result import Named, Result
-from relcli.methods.search.iterate import JUMP, Column, Search, search
+from relcli.methods.search.columns import Column, Search
+from relcli.methods.search.iterate import JUMP, search
 from relcli.methods.search.record import DesignPoint, Iteration, design_point_of, importance_at, iteration_of
 from relcli.methods.search.survey import Survey
-from relcli.methods.self_check import Check, check_warnings, self_check
+from relcli.methods.self_check import CUT_SHORT, NOT_CHECKED, Check, check_warnings, self_check
 from relcli.methods.space import Local, Space
 from relcli.model import normal
 from relcli.model.arrays import at, length
 from relcli.model.expression.alternatives import can_jump
 from relcli.model.expression.tokens import normal_name
+from relcli.model.external import BudgetSpent
 from relcli.model.model import Model, Notice
 
 _WORTH_A_WARNING = 0.01  # another design point's pf, as a share of the nearest one's
@@ -39,20 +42,26 @@ class Solution(NamedTuple):
 
 
 def run(model: Model, options: Options) -> Result:
-    return checked(solve(Space(model), options), options)
+    return checked(solve(space_of(model), options), options)
 
 
 def solve(space: Space, options: Options) -> Solution:
     model = space.model
     first = search(space, starting_point(space, options.start or {}), options.max_iter)
     survey = Survey(space, first, quick=options.quick)
-    if not first.exhausted:
-        survey.explore()
+    notices: tuple[Notice, ...] = ()
+    try:
+        notices = space.notices_at(first.end)
+        if not first.exhausted and (options.check or not space.is_external):
+            survey.explore()
+    except BudgetSpent:
+        notices += (CUT_SHORT,)
     points = survey.design_points
     result = FormResult(
         problem=model.name,
         method="form",
         evaluations=space.evaluations,
+        warnings=notices,
         iterations=tuple(iteration_of(model, column) for column in _columns(space, first, points[:1])),
     )
     if not points:
@@ -62,7 +71,7 @@ def solve(space: Space, options: Options) -> Solution:
         result,
         beta=design_points[0].beta,
         pf=normal.cdf(-design_points[0].beta),
-        warnings=_several_points(survey),
+        warnings=notices + _several_points(survey),
         design_point=design_points[0].point,
         alpha=design_points[0].alpha,
         importance=importance_at(space, points[0].end),
@@ -73,9 +82,14 @@ def solve(space: Space, options: Options) -> Solution:
 
 def checked(solution: Solution, options: Options) -> FormResult:
     result, survey = solution
-    if result.pf is None or not options.check:
+    if result.pf is None or options.check is False or CUT_SHORT in result.warnings:
         return result
-    check, notices = self_check(survey, result.pf)
+    if survey.space.is_external and not options.check:
+        return replace(result, warnings=(*result.warnings, NOT_CHECKED))
+    try:
+        check, notices = self_check(survey, result.pf)
+    except BudgetSpent:
+        return replace(result, warnings=(*result.warnings, CUT_SHORT))
     warnings = check_warnings(check, result.pf, METHODS[result.method].title, _likely_cause(survey, result.pf, check))
     return replace(
         result, check=check, warnings=(*warnings, *notices, *result.warnings), evaluations=survey.space.evaluations

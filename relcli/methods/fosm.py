@@ -9,9 +9,7 @@ from relcli.methods.options import Options
 from relcli.methods.result import Named, Result, by_variable, finite
 from relcli.model import normal
 from relcli.model.arrays import length
-from relcli.model.model import Model, Notice
-
-_KINK = Notice("kink-at-means", "g has a kink at the means, and FOSM sees only one side of it. Check with --method mc.")
+from relcli.model.model import Model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +30,7 @@ def run(model: Model, options: Options) -> FosmResult:
         beta=None if reason else g.mean / g_std,
         pf=None if reason else normal.cdf(-g.mean / g_std),
         evaluations=1,
-        warnings=(_KINK,) if g.on_kink else (),
+        warnings=g.notices,
         reason=reason,
         g_mean=finite(g.mean),
         g_std=finite(g_std),
@@ -42,7 +40,7 @@ def run(model: Model, options: Options) -> FosmResult:
 
 
 def _obstacle(model: Model, g: Linearised, g_std: float) -> str | None:
-    used = sorted(model.limit_state.tape.inputs)
+    used = model.variables_in(model.limit_state.tape)
     if heavy := [model.names[index] for index in used if math.isinf(model.distributions[index].std)]:
         return f"FOSM needs a finite mean and std, which {listing(heavy)} lacks. Use --method form."
     if not math.isfinite(g.mean + g_std):

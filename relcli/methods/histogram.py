@@ -8,6 +8,7 @@ import numpy as np
 from relcli.model.arrays import Array
 
 _BINS = 16
+_SAMPLES_FOR_EDGES = 100_000
 _LEFT_OUT = 0.001  # the share at each end that goes into an open-ended bin
 
 
@@ -20,7 +21,8 @@ class Bin(NamedTuple):
 
 
 def histogram(parts: list[Array]) -> tuple[Bin, ...]:
-    edges = _edges(np.concatenate(parts[:3]))
+    enough = int(np.searchsorted(np.cumsum([part.size for part in parts]), _SAMPLES_FOR_EDGES))
+    edges = _edges(np.concatenate(parts[: enough + 1]))
     below = np.array([0, *(sum(np.count_nonzero(part < edge) for part in parts) for edge in edges)])
     defined = sum(part.size - np.count_nonzero(np.isnan(part)) for part in parts)
     counts = np.diff(below, append=defined).tolist()

@@ -11,8 +11,8 @@ from relcli.methods.form import starting_point
 from relcli.methods.options import Options
 from relcli.methods.rare.levels import descend
 from relcli.methods.rare.mixture import Mixture
-from relcli.methods.rare.proposal import Round, adapt, best_of, extended, first_mixture, out_of_reach
-from relcli.methods.rare.runner import WORK, carry_out, common_fields
+from relcli.methods.rare.proposal import Round, adapt, best_of, extended, first_mixture, frugal_mixture, out_of_reach
+from relcli.methods.rare.runner import FRUGAL_LIMIT, WORK, carry_out, common_fields
 from relcli.methods.rare.weighing import Sums, weigh
 from relcli.methods.result import Named, by_variable, finite
 from relcli.methods.sampled import SampledResult
@@ -25,6 +25,7 @@ from relcli.sampling.blocks import Block, available_cores, in_order, plan
 from relcli.sampling.streams import Draws
 
 DEFAULT_COV = 0.02
+_FRUGAL_COV, _FRUGAL_BATCH = 0.05, 100
 _LEAST_SAMPLES = 30_000  # so that a rare large weight has its chance before the run stops
 _MOST_ROUNDS = 10
 _MOST_PATCHES = 2
@@ -56,9 +57,10 @@ class ImportanceResult(SampledResult):
 class ImportanceRun:
     def __init__(self, space: Space, options: Options) -> None:
         self.space, self.options = space, options
-        self.target = options.cov or (None if options.n else DEFAULT_COV)
+        self.target = options.cov or (None if options.n else _FRUGAL_COV if space.frugal else DEFAULT_COV)
+        self.least = 2 * _FRUGAL_BATCH if space.frugal else _LEAST_SAMPLES
         self.limit = options.n or 10**7
-        self.batch = max(min(10_000, 2_000_000 // space.size), 2000)
+        self.batch = _FRUGAL_BATCH if space.frugal else max(min(10_000, 2_000_000 // space.size), 2000)
         self.rounds: list[Round] = []
         self.mixture = Mixture(space.size)
         self.history = [Sums()]
@@ -76,6 +78,9 @@ class ImportanceRun:
         survey = Survey(space, first, options.seed)
         survey.explore()
         draws = Draws(options.seed, 4)
+        if space.frugal:
+            self._prepare_frugally(survey, draws)
+            return survey
         plain = weigh(space, self.mixture, draws, 2000)
         if plain.sums.failures < _COMMON * plain.sums.samples:
             points, surveyed = (survey.landmarks, survey.failures) if space.side > 0 else ([np.zeros(space.size)], [])
@@ -87,6 +92,22 @@ class ImportanceRun:
         elif not plain.sums.failures:
             self.limit = min(self.limit, _LEAST_SAMPLES)
         return survey
+
+    def _prepare_frugally(self, survey: Survey, draws: Draws) -> None:
+        """The first samples count if they show that the design points serve well. Otherwise the mixture adapts."""
+        space = self.space
+        self.limit = self.options.n or FRUGAL_LIMIT
+        if space.side < 0 or survey.nearest < 0.5:
+            return
+        self.mixture = frugal_mixture(space, survey.landmarks, survey.failures)
+        if not self.mixture.lobes:
+            self.limit = min(self.limit, 1000)
+        elif min(space.remaining, self.limit) >= 10 * self.batch:
+            usual = 6 + 4 * min(survey.nearest, 10)  # about twice the effort of a plane
+            self.rounds = adapt(space, draws, self.mixture, 2 * self.batch, 4, lambda sums: sums.effort < usual)
+            self.mixture, trial = best_of(self.rounds)
+            if len(self.rounds) == 1:
+                self.history, self.rounds = [*self.history, trial], []
 
     def _adapt_until_covered(self, survey: Survey, draws: Draws) -> None:
         """The weights cannot show a region that is never sampled, so the mixture is tried on independent failures."""
@@ -115,19 +136,20 @@ class ImportanceRun:
         return self.missed_share > _NEGLIGIBLE_SHARE
 
     def produce(self) -> None:
-        workers = self.options.workers or available_cores()
+        workers = 1 if self.space.model.meter else self.options.workers or available_cores()
         with closing(in_order(self._weigh, self._batches(), workers)) as outcomes:
             for sums, fork in outcomes:
                 self.space.absorb(fork)
                 total = self.history[-1].joined(sums)
                 self.history.append(total)
-                if self.target and total.samples >= _LEAST_SAMPLES and total.estimate.reaches(self.target):
+                if self.target and total.samples >= self.least and total.estimate.reaches(self.target):
                     return
                 needed = min(total.effort / self.target**2, self.limit) if self.target else self.limit
                 self.options.progress(total.samples, max(needed, total.samples), f"pf {total.estimate.pf:.3g}")
 
     def _batches(self) -> Iterator[Block]:
-        return plan(self.limit, self.batch, max(min(2_000_000 // self.space.size, 100_000), self.batch))
+        total = int(min(self.limit - self.history[-1].samples, self.space.remaining))
+        return plan(total, self.batch, max(min(2_000_000 // self.space.size, 100_000), self.batch))
 
     def _weigh(self, block: Block) -> tuple[Sums, Space]:
         fork = self.space.fork()

@@ -1,8 +1,9 @@
 """Monte Carlo: pf is the share of samples that fail."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
+from copy import copy
 from dataclasses import dataclass
 from itertools import dropwhile, takewhile
 from typing import NamedTuple
@@ -15,15 +16,17 @@ from relcli.methods.result import Interrupted, finite
 from relcli.methods.sampled import INTERRUPTED, SampledResult, budget_notice, undefined_notice
 from relcli.model import normal
 from relcli.model.arrays import Array
+from relcli.model.external import BudgetSpent
 from relcli.model.model import Model, Notice
 from relcli.sampling.blocks import Block, available_cores, in_order, keep_freed_memory
-from relcli.sampling.engines import fallback_notice, sampler_for
-from relcli.sampling.sampler import Sampler
+from relcli.sampling.engines import fallback_notice, sampler_for, sampler_on_worker
+from relcli.sampling.metered import once_evaluated
+from relcli.sampling.sampler import HISTOGRAM_SAMPLES, BlockOutcome, Sampler
 from relcli.sampling.tally import Tally
 
 DEFAULT_SAMPLES = 10**6
 DEFAULT_CAP = 10**8  # when sampling until a cov is reached
-HISTOGRAM_SAMPLES = 10**6
+_DEAR_SAMPLES, _DEAR_CAP = 1000, 100_000  # the same for an external model
 _FEW = 25  # fewer failures than this leave a cov above 0.2
 
 
@@ -59,7 +62,13 @@ class McRun:
 
             self.sampler = DesignSampler(model, options.seed, options.sampler, open_ended=options.cov is not None)
             self.replicates = Replicates()
-        self.limit = options.n or (DEFAULT_CAP if options.cov else DEFAULT_SAMPLES)
+        self.asked = options.n or (DEFAULT_CAP if options.cov else DEFAULT_SAMPLES)
+        self.budget = math.inf if model.meter is None else model.meter.remaining
+        if model.external is not None and not options.n:
+            self.asked = options.max_evaluations or (_DEAR_CAP if options.cov else _DEAR_SAMPLES)
+        self.limit = int(min(self.asked, self.budget))
+        if not self.limit:
+            raise BudgetSpent
         self.total = Tally()
         self.decades: list[tuple[Tally, Replicates | None]] = []
         self.notices: list[Notice] = []
@@ -69,27 +78,48 @@ class McRun:
     def sample(self) -> None:
         keep_freed_memory()
         options, blocks = self.options, self.sampler.plan(self.limit)
-        if self.replicates is not None:
-            self.notices += [fallback_notice(f"it has no {options.sampler} sampler")] * (options.engine == "compiled")
-        elif options.cov is not None and options.engine == "auto":
-            # How long the run will be, and so whether compiling pays, is known only once it has begun.
-            self._run_blocks(takewhile(lambda block: block.start < HISTOGRAM_SAMPLES, self.sampler.plan(self.limit)))
-            blocks = dropwhile(lambda block: block.start < HISTOGRAM_SAMPLES, blocks)
-        if self.precise_enough:
-            return
-        if self.replicates is None:
-            work = self._expected_samples() * options.repeats
-            self.sampler, self.notices = sampler_for(self.model, options.seed, options.engine, work)
-        self._run_blocks(blocks)
-
-    def _run_blocks(self, blocks: Iterator[Block]) -> None:
-        with closing(in_order(self._evaluate, blocks, self.options.workers or available_cores())) as outcomes:
-            for block, tally, g in outcomes:
-                self._add(block, tally, g)
+        if self.replicates is not None or self.model.external is not None:
+            lacking = (
+                "it cannot run an external model" if self.model.external else f"it has no {options.sampler} sampler"
+            )
+            self.notices += [fallback_notice(lacking)] * (options.engine == "compiled")
+        else:
+            if options.cov is not None and options.engine == "auto":
+                # How long the run will be, and so whether compiling pays, is known only once it has begun.
+                self._take(takewhile(lambda block: block.start < HISTOGRAM_SAMPLES, self.sampler.plan(self.limit)))
+                blocks = dropwhile(lambda block: block.start < HISTOGRAM_SAMPLES, blocks)
                 if self.precise_enough:
                     return
-                note = f"pf {self.total.failures / self.total.samples:.3g}" if self.total.failures else "no failures"
-                self.options.progress(self.total.samples, self._expected_samples(), note)
+            work = self._expected_samples() * options.repeats
+            self.sampler, self.notices = sampler_for(self.model, options.seed, options.engine, work)
+        self._take(blocks)
+
+    def _take(self, blocks: Iterator[Block]) -> None:
+        with closing(self._outcomes(blocks)) as outcomes:
+            for outcome in outcomes:
+                self._add(*outcome)
+                if self.precise_enough:
+                    return
+                self._show_progress(self.total.samples)
+
+    def _outcomes(self, blocks: Iterator[Block]) -> Generator[BlockOutcome, None, None]:
+        options, model = self.options, self.model
+        if model.external is not None and model.meter is not None:
+            # With --cov the run may stop early, and the evaluations made by then must not depend on the workers.
+            together = 200 if options.cov else max(200, 16 * model.meter.parallel)
+            evaluated = once_evaluated(self.sampler, blocks, together, self._show_progress)
+            return (self.sampler.outcome(block) for block in evaluated)
+        if options.cluster is None:
+            return in_order(self.sampler.outcome, blocks, options.workers or available_cores())
+        if self.replicates is None:
+            shared = options.cluster.share(sampler_on_worker, model, options.seed, self.sampler.engine)
+        else:
+            shared = options.cluster.share(copy, self.sampler)
+        return options.cluster.in_order(shared, "outcome", blocks)
+
+    def _show_progress(self, done: int) -> None:
+        note = f"pf {self.total.failures / self.total.samples:.3g}" if self.total.failures else "no failures yet"
+        self.options.progress(done, self._expected_samples(), note)
 
     @property
     def precise_enough(self) -> bool:
@@ -104,18 +134,14 @@ class McRun:
             return self.limit
         return min(self.limit, self.total.samples * (cov / self.options.cov) ** 2)
 
-    def _evaluate(self, block: Block) -> tuple[Block, Tally, Array | None]:
-        if block.start >= HISTOGRAM_SAMPLES:
-            return block, self.sampler.tally(block), None
-        g = self.sampler.g(block)
-        return block, Tally.of(g), g
-
     def _add(self, block: Block, tally: Tally, g: Array | None) -> None:
         if g is not None:
             self.kept.append(g)
         if tally.undefined and self.undefined_in is None:
             self.undefined_in = block
         self.total = self.total.joined(tally)
+        if self.model.meter is not None and self.model.external is None:
+            self.model.meter.spend(tally.samples)
         if self.replicates is not None:
             self.replicates = self.replicates.including(tally)
         if len(str(self.total.samples)) > max(len(str(block.start)), 3):  # a power of ten has been reached
@@ -166,7 +192,10 @@ class McRun:
         if interrupted:
             yield INTERRUPTED
         elif self.options.cov is not None and not self.precise_enough:
-            yield budget_notice(total.samples, last.cov, self.options.cov)
+            yield budget_notice(total.samples, last.cov, self.options.cov, self.budget - total.samples)
+        elif self.limit < self.asked and self.options.cov is None:
+            message = f"The evaluations ran out after {total.samples:,} samples. Raise --max-evaluations."
+            yield Notice("budget-reached", message)
 
 
 def run(model: Model, options: Options) -> McResult:

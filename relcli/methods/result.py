@@ -43,6 +43,7 @@ _OPTIONAL = ("reason", "measures", "design_values", "sensitivity", "elasticities
 
 # How a reason starts when the search found that g has one sign everywhere.
 NEVER_FAILS, ALWAYS_FAILS = "No failure", "No safe point"
+BUDGET_SPENT = "The evaluations ran out before there was an answer. Raise --max-evaluations"
 
 
 @dataclass(frozen=True, kw_only=True)

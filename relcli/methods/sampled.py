@@ -32,7 +32,7 @@ def undefined_notice(model: Model, undefined: int, samples: int, example: Array 
     )
 
 
-def budget_notice(samples: int, reached: float | None, wanted: float) -> Notice:
+def budget_notice(samples: int, reached: float | None, wanted: float, evaluations_left: float) -> Notice:
     state = "before pf could be estimated" if reached is None else f"at a cov of {reached:.3g}"
-    message = f"The limit of {samples:,} samples was reached {state}; {wanted:g} was asked for. Raise it with --n."
-    return Notice("budget-reached", message)
+    message = f"The limit of {samples:,} samples was reached {state}; {wanted:g} was asked for."
+    return Notice("budget-reached", f"{message} Raise {'--max-evaluations' if evaluations_left < samples else '--n'}.")

@@ -8,12 +8,12 @@ import numpy as np
 from relcli.methods import binomial
 from relcli.methods.rare.estimate import Estimate
 from relcli.methods.rare.levels import descend
-from relcli.methods.rare.mixture import Lobe, Mixture
-from relcli.methods.rare.proposal import adapt, best_of, first_mixture
+from relcli.methods.rare.mixture import Mixture
+from relcli.methods.rare.proposal import adapt, around, best_of, first_mixture, frugal_mixture
 from relcli.methods.rare.weighing import weigh
 from relcli.methods.search.survey import Survey
 from relcli.methods.space import Space
-from relcli.model.arrays import Array, length
+from relcli.model.arrays import Array
 from relcli.model.model import Notice
 from relcli.sampling.streams import Draws
 
@@ -22,6 +22,13 @@ _RIGHT = 1.8  # the whole interval must lie within this factor
 _PLAIN_SAMPLES = 6000
 _COV = 0.06
 _FEW_VARIABLES = 6  # with more, the distance of a widely drawn sample says little of its region
+
+NOT_CHECKED = Notice(
+    "not-checked",
+    "To save evaluations, FORM has not been checked by sampling, nor has it looked for other design points. "
+    "--check does both, with 500 to 1,500 more.",
+)
+CUT_SHORT = Notice("budget-reached", "The evaluations ran out, so FORM's answer has not been checked by sampling.")
 
 
 class Check(NamedTuple):
@@ -35,7 +42,7 @@ def self_check(survey: Survey, claimed: float) -> tuple[Check, list[Notice]]:
     """If g is undefined where it matters, the interval's upper end counts that as failure, and a notice says so."""
     space = survey.space
     check = _sampled(survey, claimed)
-    if not space.undefined:
+    if not space.undefined or space.frugal:
         return check, []
     gloomy = Survey.from_samples(Space(space.model, space.tape, undefined_fails=True), quick=True, known=survey.found)
     with_them = _sampled(gloomy, claimed)
@@ -53,6 +60,10 @@ def self_check(survey: Survey, claimed: float) -> tuple[Check, list[Notice]]:
 def _sampled(survey: Survey, claimed: float) -> Check:
     space = survey.space
     draws = Draws(0, 2)
+    if space.frugal:
+        mixture = Mixture(space.size) if claimed > 0.3 else frugal_mixture(space, survey.landmarks, survey.failures)
+        estimate = best_of(adapt(space, draws, mixture, 400, 3, lambda sums: sums.estimate.reaches(0.15))).sums.estimate
+        return judged(Check("is", estimate.pf or None, estimate.interval), claimed)
     g = space.values(draws.normal(space.size, _PLAIN_SAMPLES if claimed > 0.01 else _PLAIN_SAMPLES // 4))
     failures = int(np.count_nonzero(g < 0))
     counted = judged(Check("mc", failures / len(g) or None, binomial.interval(failures, len(g))), claimed)
@@ -76,12 +87,9 @@ def _by_importance(survey: Survey, draws: Draws) -> Estimate:
     space, points, size = survey.space, survey.landmarks, 4000
     # In few variables a wide lobe weighs any other region well enough to show it, by its pf or by its noise.
     by_wide_lobe = survey.quick and space.size <= _FEW_VARIABLES
-    if points and (by_wide_lobe or all(_accounted_for(points, part) for part in survey.failures)):
-        # The well-behaved case, in which the design points need no help.
-        wide = Lobe.unit(np.zeros(space.size))._replace(bulk=max(length(points[0]) / 2, 1.5))
-        plain = Mixture(space.size, [*map(Lobe.unit, points), wide], [*[1.0] * len(points), 0.4 * len(points)])
-        if (estimate := weigh(space, plain, draws, size).sums.estimate).reaches(1.5 * _COV):
-            return estimate
+    well_behaved = points and (by_wide_lobe or all(_accounted_for(points, part) for part in survey.failures))
+    if well_behaved and (estimate := weigh(space, around(points), draws, size).sums.estimate).reaches(1.5 * _COV):
+        return estimate
     mixture = first_mixture(space, draws, points, survey.failures)
     rounds = adapt(space, draws, mixture, size, 6, lambda sums: sums.estimate.reaches(_COV))
     return best_of(rounds).sums.estimate

@@ -8,9 +8,10 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from relcli.methods import form
+from relcli.methods.differences import space_of
 from relcli.methods.options import Options
 from relcli.methods.result import Named, Result, finite
-from relcli.methods.search.iterate import Search
+from relcli.methods.search.columns import Search
 from relcli.methods.space import Space
 from relcli.model import normal
 from relcli.model.arrays import Array, at
@@ -35,7 +36,7 @@ class _DoesNotApply(Exception):
 
 
 def run(model: Model, options: Options) -> Result:
-    return form.checked(solve(Space(model), options), options)
+    return form.checked(solve(space_of(model), options), options)
 
 
 def solve(space: Space, options: Options) -> form.Solution:

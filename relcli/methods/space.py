@@ -11,10 +11,11 @@ from relcli.model.distributions.gaussian import Gaussian
 from relcli.model.distributions.modifiers import unshifted
 from relcli.model.expression.derivatives import Expansion, Piece
 from relcli.model.expression.tape import Tape
-from relcli.model.model import Model
+from relcli.model.model import Model, Notice
 from relcli.model.system import combined
 from relcli.sampling.streams import Draws
 
+_AMPLE = 10**6
 _BEND_STEP = 1e-4
 _NUMBERS_AT_ONCE = 2**21
 
@@ -54,10 +55,23 @@ class Space:
         self.tape = tape or _balanced_tape(model)
         self.size = len(model.variables)
         self.evaluations = self.undefined = 0
+        self.is_external = model.external is not None
+        # Methods size their samples by this: hundreds where evaluations are dear or few, and else thousands.
+        self.frugal = self.is_external or (model.meter is not None and (model.meter.limit or math.inf) < _AMPLE)
+
+    @property
+    def remaining(self) -> float:
+        """The evaluations that the budget still allows."""
+        return math.inf if self.model.meter is None else self.model.meter.remaining
+
+    def _count(self, evaluations: int) -> None:
+        if self.model.meter is not None and not self.is_external:  # a model's meter counts for itself
+            self.model.meter.spend(evaluations)
+        self.evaluations += evaluations
 
     def fork(self) -> "Space":
         """The same space with counts of its own, for work on another thread."""
-        return Space(self.model, self.tape, self.undefined_fails)
+        return type(self)(self.model, self.tape, self.undefined_fails)
 
     def absorb(self, fork: "Space") -> None:
         self.evaluations += fork.evaluations
@@ -88,6 +102,14 @@ class Space:
         if math.isnan(self._at_median):
             self._at_median = -float(on_surface.gradient @ on_surface.u)
 
+    def assume_side(self, side: float) -> None:
+        """Saves evaluating g at the median, where a search has shown its sign."""
+        self._at_median = side
+
+    def notices_at(self, local: Local) -> tuple[Notice, ...]:
+        """Doubts about the derivatives there."""
+        return ()
+
     def x_of(self, u: Array) -> Array:
         return self.model.x_of_z(self.model.correlation.to_z(u))
 
@@ -108,7 +130,8 @@ class Space:
         return float(self._values_at_x(x[:, None])[0])
 
     def _values_at_x(self, x: Array) -> Array:
-        self.evaluations += x.shape[1]
+        self._count(x.shape[1])
+        x = self.model.with_outputs(x) if self.is_external and self.model.takes_outputs(self.tape) else x
         g = self.tape.evaluate(x.__getitem__, x.shape[1])
         undefined = np.isnan(g)
         self.undefined += int(np.count_nonzero(undefined))
@@ -116,7 +139,7 @@ class Space:
 
     def local(self, u: Array, piece: Piece = (), x: Array | None = None) -> Local:
         """`x` saves a round trip through u where the point was given as x."""
-        self.evaluations += 1
+        self._count(1)
         z = self.model.correlation.to_z(u)
         x = self.model.x_of_z(z) if x is None else x
         slopes = self.model.slopes(z)
@@ -143,7 +166,7 @@ class Space:
 
 def _balanced_tape(model: Model) -> Tape:
     """A system's components in like units, so that the one with the smallest numbers does not hide the others."""
-    if model.system is None:
+    if model.system is None or model.meter is not None:
         return model.limit_state.tape
     tapes = [part.tape for part in model.system.components.values()]
     u = Draws(0, 0).normal(len(model.variables), 64)

@@ -4,10 +4,11 @@ import math
 from contextlib import closing
 from dataclasses import dataclass, replace
 
+from relcli.methods.differences import space_of
 from relcli.methods.options import Options
 from relcli.methods.rare.estimate import Estimate
 from relcli.methods.rare.levels import Descent, Level, descend
-from relcli.methods.rare.runner import WORK, carry_out, common_fields
+from relcli.methods.rare.runner import FRUGAL_LIMIT, WORK, carry_out, common_fields
 from relcli.methods.sampled import SampledResult
 from relcli.methods.search.survey import Survey
 from relcli.methods.self_check import self_check
@@ -18,6 +19,7 @@ from relcli.sampling.streams import Draws
 
 DEFAULT_COV = 0.05
 _PILOT = 5000
+_FRUGAL_LEVEL = 500
 _LEAST_IN_A_LEVEL = 100
 _NUMBERS_IN_A_LEVEL = 4_000_000
 
@@ -34,7 +36,7 @@ class SubsetRun:
 
     def __init__(self, space: Space, options: Options) -> None:
         self.space, self.options = space, options
-        self.target = options.cov or (None if options.n else DEFAULT_COV)
+        self.target = options.cov or (None if options.n or space.frugal else DEFAULT_COV)
         self.largest = max(min(_NUMBERS_IN_A_LEVEL // space.size, 200_000), 1000)
         self.size = self.samples = 0
         self.descents: list[Descent] = []
@@ -42,12 +44,13 @@ class SubsetRun:
     def sample(self) -> None:
         options = self.options
         if self.target is None:
-            wanted = max(options.n or 0, _LEAST_IN_A_LEVEL)
+            wanted = max(options.n or int(min(_FRUGAL_LEVEL, self.space.remaining / 4)), _LEAST_IN_A_LEVEL)
             runs = math.ceil(wanted / self.largest)
             self._repeat(wanted // runs, runs, first=1)
             return
         limit = options.n or max(int(WORK / (self.space.cost + 60)), 10**6)
-        pilot = max(min(_PILOT, self.largest, limit // 10), _LEAST_IN_A_LEVEL)
+        limit = int(min(options.n or FRUGAL_LIMIT if self.space.frugal else limit, self.space.remaining))
+        pilot = max(min(_FRUGAL_LEVEL if self.space.frugal else _PILOT, self.largest, limit // 10), _LEAST_IN_A_LEVEL)
         self._repeat(pilot, 1, first=0)
         levels, estimate = len(self.descents[0].levels), self.estimate
         affordable = (limit - self.samples) // levels
@@ -71,7 +74,7 @@ class SubsetRun:
             return descend(fork, Draws(options.seed, 6, index), size, on_level=on_level), fork
 
         stopped, expected = False, float(most_runs)
-        workers = 1 if size < self.largest else options.workers or available_cores()
+        workers = 1 if size < self.largest or self.space.model.meter else options.workers or available_cores()
         try:
             with closing(in_order(one, range(first, first + most_runs), workers)) as outcomes:
                 for descent, fork in outcomes:
@@ -94,10 +97,10 @@ class SubsetRun:
         if not mean:
             return Estimate()
         parts = [(run.pf / mean * run.cov / len(runs)) ** 2 if run.pf else 0.0 for run in runs]
-        within = sum(parts)
+        within, undefined = sum(parts), sum(run.undefined for run in runs) / len(runs)
         noise = sum(part**2 / run.freedom for part, run in zip(parts, runs, strict=True) if part)
         between = sum((run.pf / mean - 1) ** 2 for run in runs) / max(len(runs) * (len(runs) - 1), 1)
-        return Estimate(mean, math.sqrt(max(within, between)), within**2 / noise if noise else 0.0)
+        return Estimate(mean, math.sqrt(max(within, between)), within**2 / noise if noise else 0.0, undefined)
 
     def result(self) -> SubsetResult:
         fields = common_fields(self.space, self.options, self.estimate, self.samples, self.target)
@@ -113,10 +116,10 @@ class _Stopped(Exception):
 
 def run(model: Model, options: Options) -> SubsetResult:
     result = carry_out(model, options, SubsetRun)
-    if result.pf is None or result.pf > 0.1:
+    if result.pf is None or result.pf > 0.1 or model.meter is not None:
         return result
     # The levels follow g downhill, so they can miss a region that g does not lead to, and never know it.
-    space = Space(model)
+    space = space_of(model)
     check, _ = self_check(Survey.from_samples(space), result.pf)
     result = replace(result, evaluations=result.evaluations + space.evaluations)
     if check.ci[0] < 1.15 * result.ci[1]:

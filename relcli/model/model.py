@@ -17,6 +17,7 @@ from relcli.model.distributions.modifiers import Largest, Shifted, Truncated
 from relcli.model.distributions.table import quick_from_u
 from relcli.model.expression.parser import Formula
 from relcli.model.expression.tape import Tape
+from relcli.model.external import External, Meter
 from relcli.model.system import Gate
 
 
@@ -84,7 +85,9 @@ class Model:
     limit_state: Expression
     margin: Margin | None = None
     system: System | None = None
+    external: External | None = None
     warnings: tuple[Notice, ...] = ()
+    meter: Meter | None = None  # attached for a run that has a budget or an external model
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -102,6 +105,20 @@ class Model:
     @property
     def stds(self) -> Array:
         return np.array([distribution.std for distribution in self.distributions])
+
+    def takes_outputs(self, tape: Tape) -> bool:
+        return max(tape.inputs, default=0) >= len(self.variables)
+
+    def variables_in(self, tape: Tape) -> list[int]:
+        """Those that it depends on, directly or through the external model."""
+        through = self.external.variables if self.external and self.takes_outputs(tape) else frozenset()
+        return sorted(index for index in tape.inputs | through if index < len(self.variables))
+
+    def with_outputs(self, x: Array) -> Array:
+        """Rows of variables, and after them those of the external model's outputs."""
+        assert self.external is not None
+        assert self.meter is not None
+        return np.vstack([x, self.meter.outputs(self.external.inputs_at(x))])
 
     def pearson(self, pair: Pair) -> float:
         if pair.pearson is not None:

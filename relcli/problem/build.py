@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from relcli.model.distributions.base import ParameterError
 from relcli.model.expression.parser import Formula
+from relcli.model.external import External, Function
 from relcli.model.model import Margin, Model, Notice, System, Variable
 from relcli.problem.build_correlation import build_correlation
 from relcli.problem.build_limit_state import build_limit_state
@@ -34,16 +35,22 @@ def build_model(draft: Draft, overrides: Mapping[Target, float], faults: Faults)
     if fixed.keys() & draft.variables.keys():  # those without spread take no dimension
         scope = Scope(draft, faults, [name for name in draft.variables if name not in fixed], fixed)
     correlation = build_correlation(draft, scope, variables, faults, warnings)
+    external = None
+    with faults.collecting("model"):
+        external = _build_external(draft, scope, len(variables) if not faults.found else None)
     limit_state, structure = build_limit_state(draft, scope, faults)
     if not limit_state.tape.inputs:
         line = next(iter((draft.formulas or draft.components).values())).line
         raise faults.stop("g depends on no random variable, so there is no probability to find.", line)
+    if external and max(limit_state.tape.inputs) < len(variables):
+        raise faults.stop("model: g uses none of its outputs. Use one, or take the model out.", draft.model_line)
+    used = limit_state.tape.inputs | (external.variables if external else frozenset())
     for index, variable in enumerate(variables):
-        if index not in limit_state.tape.inputs:
+        if index not in used:
             warnings.append(Notice("unused-variable", f"{variable.name} is not used in the limit state."))
     if isinstance(structure, System):
-        used = structure.logic.members()
-        idle = (name for index, name in enumerate(structure.components) if index not in used)
+        members = structure.logic.members()
+        idle = (name for index, name in enumerate(structure.components) if index not in members)
         warnings += [Notice("unused-limit-state", f"{name} is not used in the system.") for name in idle]
     return Model(
         name=draft.name,
@@ -57,8 +64,26 @@ def build_model(draft: Draft, overrides: Mapping[Target, float], faults: Faults)
         limit_state=limit_state,
         margin=structure if isinstance(structure, Margin) else None,
         system=structure if isinstance(structure, System) else None,
+        external=external,
         warnings=tuple(warnings),
     )
+
+
+def _build_external(draft: Draft, scope: Scope, variables: int | None) -> External | None:
+    """`variables` is their number, or None if some had faults."""
+    solver = draft.solver
+    if solver is None or variables is None:
+        return None
+    tapes = tuple(scope.graph.tape(scope.resolve(name)) for name in solver.inputs)
+    for name, tape in zip(solver.inputs, tapes, strict=True):
+        if max(tape.inputs, default=-1) >= variables:
+            raise Refusal(f"its input {name} is defined by one of its own outputs.", draft.model_line)
+    if not any(tape.inputs for tape in tapes):
+        raise Refusal("it takes no random variable. Name one in a template, or as a parameter.", draft.model_line)
+    if isinstance(solver.call, Function):
+        constants = frozenset(name for name, tape in zip(solver.inputs, tapes, strict=True) if not tape.inputs)
+        solver = solver._replace(call=solver.call._replace(constants=constants))
+    return External(solver, tapes)
 
 
 def _stated_numbers(stated: VariableDraft, scope: Scope, overrides: Mapping[Target, float]) -> dict[str, float]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from relcli.model.distributions.base import Family
 from relcli.model.expression.parser import Formula
+from relcli.model.external import Solver
 from relcli.model.system import Gate
 from relcli.problem.source import Source
 from relcli.problem.tree import Scalar
@@ -53,4 +54,8 @@ class Draft:
     formulas: dict[str, Value] = field(default_factory=dict)  # limit_state, or capacity and demand
     components: dict[str, Value] = field(default_factory=dict)
     logic: tuple[str, Gate] | None = None  # as written, and as understood
+    definition_names: set[str] = field(default_factory=set)
+    outputs: list[str] = field(default_factory=list)
+    solver: Solver | None = None
+    model_line: int = 0
     sigma_bounds: dict[str, Value] = field(default_factory=dict)

@@ -37,6 +37,7 @@ PROBLEM = (
     Key("demand", "With capacity: g = capacity - demand."),
     Key("limit_states", "With system: the g of each component, by name."),
     Key("system", "series, parallel, or a failure logic with and, or and at_least(k, a, b, ...)."),
+    Key("model", "A command or a Python function whose outputs are names in the limit state."),
     Key("sigma_bounds", "How many stds from their means the nominal capacity and demand lie."),
 )
 
@@ -74,6 +75,19 @@ PARAMETERS = (
 # Textbooks give these letters different meanings from family to family, so they count only where all agree.
 LETTERS = {"normal": {"mu": "mean", "μ": "mean", "sigma": "std", "σ": "std"}}
 
+MODEL = (
+    Key("command", "The program and its arguments, as a list. No shell runs it."),
+    Key("python", "In place of command: file.py:function."),
+    Key("outputs", "For a command, where to read each output. For a function, their names."),
+    Key("templates", "Files to write for each evaluation, each from a template in which {{ E }} is the value of E."),
+    Key("files", "Other files that the model reads."),
+    Key("timeout", "The seconds after which an evaluation is ended, and counts as failed."),
+    Key("vectorized", "Whether the function takes and returns arrays.", ("vectorised",)),
+)
+OUTPUT = (
+    Key("file", "The file that holds it. Standard output unless given."),
+    Key("pattern", "A regular expression with one group, around the number. The last match counts.", ("regex",)),
+)
 FRACTILE = (Key("p", "The probability of a lower value.", ("probability",)), Key("value", "The value."))
 MATRIX = (Key("order", "The variables, in the order of the rows."), Key("matrix", "The rows."))
 SIGMA_BOUNDS = (Key("capacity", "Stds below the mean capacity."), Key("demand", "Stds above the mean demand."))

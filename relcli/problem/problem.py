@@ -53,7 +53,7 @@ def load(path: str | os.PathLike[str]) -> Problem:
         raise InputError(Fault("there is no such file.", label)) from None
     except OSError as error:
         raise InputError(Fault(f"cannot be read: {error.strerror}.", label)) from None
-    return from_bytes(data, label, Path(path).stem)
+    return from_bytes(data, label, Path(path).stem, Path(path).parent)
 
 
 def read_capped(file: BinaryIO) -> bytes:
@@ -61,8 +61,9 @@ def read_capped(file: BinaryIO) -> bytes:
     return file.read(MAX_BYTES + 1)
 
 
-def from_bytes(data: bytes, label: str, default_name: str) -> Problem:
+def from_bytes(data: bytes, label: str, default_name: str, folder: Path | None = None) -> Problem:
     source = decode(data, label)
+    source.folder = folder or source.folder
     return _from_tree(parse_yaml(source), source, default_name)
 
 

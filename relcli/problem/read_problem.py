@@ -75,6 +75,14 @@ def _read_names(reader: Reader, draft: Draft, entries: dict[str, Entry]) -> None
     for section in present:
         with faults.collecting(section):
             sections[section] = reader.named(entries[section].node, f"one name to a line, such as {_SECTIONS[section]}")
+    if "model" in entries:
+        from relcli.problem import read_model
+
+        present.append("model")
+        with faults.collecting("model"):
+            model = read_model.model_entries(reader, entries["model"])
+            outputs = read_model.output_entries(reader, model)
+            sections["model"] = {str(index): entry for index, entry in enumerate(outputs)}
     if len(sections) < len(present):
         faults.raise_any()  # every use of the unread names would be reported as well
     if len(sections["variables"]) > MAX_VARIABLES:
@@ -92,16 +100,27 @@ def _read_names(reader: Reader, draft: Draft, entries: dict[str, Entry]) -> None
                 accepted.append((section, name, entry))
     reader.own_names = set(draft.declared)
     draft.listed_as_variables = set(sections["variables"])
+    draft.definition_names = set(sections.get("define", ()))
     for section, name, entry in accepted:
         with faults.collecting(name):
-            if section == "define":
-                draft.definitions[name] = reader.equation(entry)
-                continue
-            read = read_variable(reader, name, entry) if section == "variables" else read_constant(reader, entry)
-            if isinstance(read, Value):
-                draft.constants[name] = read
-            else:
-                draft.variables[name] = read
+            _read_named(reader, draft, section, name, entry)
+    if "model" in entries:
+        draft.model_line = entries["model"].line
+        with faults.collecting("model"):
+            draft.solver = read_model.read_solver(reader, draft, model)
+
+
+def _read_named(reader: Reader, draft: Draft, section: str, name: str, entry: Entry) -> None:
+    if section == "model":
+        draft.outputs.append(name)
+    elif section == "define":
+        draft.definitions[name] = reader.equation(entry)
+    else:
+        read = read_variable(reader, name, entry) if section == "variables" else read_constant(reader, entry)
+        if isinstance(read, Value):
+            draft.constants[name] = read
+        else:
+            draft.variables[name] = read
 
 
 def _read_key(reader: Reader, draft: Draft, key: str, entry: Entry) -> None:

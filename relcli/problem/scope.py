@@ -13,11 +13,11 @@ from relcli.problem.source import AlreadyReported, Faults, Refusal
 
 
 class Scope:
-    """`inputs` are the names that vary. `fixed` gives numbers in place of what the file says."""
+    """`inputs` are the variables; a model's outputs follow them. `fixed` has numbers in place of the file's."""
 
     def __init__(self, draft: Draft, faults: Faults, inputs: Sequence[str], fixed: Mapping[str, float]) -> None:
         self.draft, self.graph = draft, Graph()
-        self._inputs = {name: index for index, name in enumerate(inputs)}
+        self._inputs = {name: index for index, name in enumerate([*inputs, *draft.outputs])}
         self._nodes = {name: self.graph.constant(value) for name, value in fixed.items()}
         stated = {name: value for name, value in (draft.constants | draft.definitions).items() if name not in fixed}
         for name in _in_order_of_need(stated, faults):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from relcli.errors import Fault, InputError
 from relcli.problem.limits import MAX_FAULTS
@@ -24,6 +25,7 @@ class Source:
     def __init__(self, label: str, text: str = "") -> None:
         self.label, self.text = label, text
         self.lines = text.split("\n")
+        self.folder = Path()  # what its paths are relative to
         self.doubtful_line = 0  # where the text suggests that its encoding was guessed wrongly
 
     def line(self, number: int) -> str:

@@ -81,6 +81,11 @@ def _formulas(view: View, changes: Mapping[str, float]) -> list[str]:
     lines += view.few(
         [f"{name} = {view.formula(part.text)}" for name, part in model.definitions.items()], "definitions"
     )
+    if model.external is not None:
+        solver = model.external.solver
+        lines.append(
+            f"Model: {listing(solver.outputs)} from {listing(solver.inputs)}, by {view.formula(solver.description)}"
+        )
     if model.system is not None:
         parts = model.system.components.items()
         lines += view.few([f"{name}: g = {view.formula(part.formula.text)}" for name, part in parts], "limit states")
@@ -111,6 +116,8 @@ def description_document(model: Model, description: "Description", changes: Mapp
         without_empty_columns(Table("Distributions", ["name", "family", "parameters", "description"], families)),
         without_empty_columns(Table("Moments and fractiles", ["name", "mean", "std", "5 %", "95 %", "unit"], moments)),
     ]
+    at_means = f"At the means, g = {figure(description.g_at_means, 6).text}."
+    at_means = "The model has not been run." if model.external else at_means
     if description.correlations:
         pairs: list[list[Cell]] = [
             [*pair.variables, fixed(pair.pearson, 4), fixed(pair.normal, 4)] for pair in description.correlations
@@ -118,7 +125,7 @@ def description_document(model: Model, description: "Description", changes: Mapp
         document.append(Table("Correlations", ["of", "and", "Pearson", "in normal space"], pairs, labels=2))
     return [
         *document,
-        Text([*_formulas(view, changes), f"At the means, g = {figure(description.g_at_means, 6).text}."]),
+        Text([*_formulas(view, changes), at_means]),
     ]
 
 

@@ -7,7 +7,7 @@ from relcli.methods import METHODS
 from relcli.methods.result import Result
 from relcli.model.model import Model
 from relcli.render.design_tables import additions, trials_table
-from relcli.render.document import Document
+from relcli.render.document import Document, Text
 from relcli.render.model_tables import View, introduction
 from relcli.render.verdict import verdicts
 
@@ -23,4 +23,6 @@ def working(view: View, result: Result) -> Document:
         return []
     module = "system" if hasattr(result, "components") else METHODS[result.method].module
     document: Document = import_module(f"relcli.render.steps.{module}").parts(view, result)
+    if view.model.external is not None:
+        document.append(Text([f"The model was evaluated {result.evaluations:,} times."]))
     return document

@@ -9,7 +9,7 @@ from relcli.render.document import Cell, Number, Table, Verdict
 from relcli.render.model_tables import without_empty_columns
 from relcli.render.numbers import ABSENT, figure, fixed, interval, probability
 
-_HARMLESS = {"unused-variable", "unused-correlation", "unused-limit-state", "engine-fallback"}
+_HARMLESS = {"unused-variable", "unused-correlation", "unused-limit-state", "engine-fallback", "not-checked"}
 
 
 class Rejected(NamedTuple):
@@ -62,7 +62,9 @@ def verdicts(result: Result) -> list[Verdict]:
 def _answer(result: Result) -> Verdict:
     title, ci = METHODS[result.method].title + ":", _interval_of(result)
     if not result.converged:
-        return Verdict([f"{title} no answer.", str(result.reason)], "bad")
+        return Verdict(
+            [f"{title} no answer.", str(result.reason).partition(" It printed:")[0].partition("\n")[0]], "bad"
+        )
     phrases = [title]
     phrases += [] if result.beta is None else [_equals("β", fixed(result.beta))]
     phrases.append(_equals("pf", pf_or_bound(result.pf, ci)))

@@ -4,6 +4,7 @@ from importlib.util import find_spec
 
 from relcli.errors import InputError, shorten
 from relcli.model.model import Model, Notice
+from relcli.sampling.blocks import keep_freed_memory
 from relcli.sampling.sampler import Sampler
 
 _SECONDS_TO_COMPILE = 1.6
@@ -27,6 +28,12 @@ def sampler_for(model: Model, seed: int, engine: str, samples: float) -> tuple[S
         return CompiledSampler(model, seed), []
     except Exception as error:  # whatever went wrong in compiling, NumPy gives the same answer
         return plain, [fallback_notice(shorten(str(error), 120) or type(error).__name__)]
+
+
+def sampler_on_worker(model: Model, seed: int, engine: str) -> Sampler:
+    """A worker without Numba uses NumPy, which gives the same counts."""
+    keep_freed_memory()
+    return sampler_for(model, seed, engine if _numba_is_installed() else "numpy", 0)[0]
 
 
 def fallback_notice(why: str) -> Notice:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from relcli.model.arrays import Array, quiet
 from relcli.model.distributions.base import DirectDistribution, Distribution
 from relcli.model.distributions.modifiers import Shifted, unshifted
 from relcli.model.distributions.table import quick_from_u
+from relcli.model.external import Function
 from relcli.model.model import Model
 from relcli.sampling import streams
 from relcli.sampling.blocks import Block, plan
@@ -17,6 +19,16 @@ from relcli.sampling.tally import Tally
 _CHUNK = 2**17  # smaller arrays leave two threads waiting on each other
 _NUMBERS_HELD = 2**22
 _OPERATIONS_IN_A_BLOCK = 2**28  # about a fifth of a second, so that Ctrl-C is prompt
+_DEAR_BLOCK = 10  # of an external model, so that Ctrl-C leaves an estimate from nearly all that has been evaluated
+_VECTORIZED_BLOCK = 2000
+
+HISTOGRAM_SAMPLES = 10**6
+
+
+class BlockOutcome(NamedTuple):
+    block: Block
+    tally: Tally
+    g: Array | None  # kept only for the histogram
 
 
 class Sampler:
@@ -32,10 +44,27 @@ class Sampler:
         self.chunk = min(_CHUNK, self.largest, _power_of_two(_NUMBERS_HELD // (tape.width + 2 * len(self.row))))
 
     def plan(self, total: int) -> Iterator[Block]:
-        return plan(total, self.chunk, self.largest)
+        if self.model.external is None:
+            return plan(total, self.chunk, self.largest)
+        call = self.model.external.solver.call
+        usual = _VECTORIZED_BLOCK if isinstance(call, Function) and call.vectorized else _DEAR_BLOCK
+        return plan(total, usual, 32 * usual)
+
+    def outcome(self, block: Block) -> BlockOutcome:
+        if block.start >= HISTOGRAM_SAMPLES:
+            return BlockOutcome(block, self.tally(block), None)
+        g = self.g(block)
+        return BlockOutcome(block, Tally.of(g), g)
+
+    def points(self, block: Block) -> Array:
+        """A row for each variable."""
+        with quiet():
+            return np.array(list(map(self.columns(block), range(len(self.keys)))))
 
     def g(self, block: Block) -> Array:
-        return self.model.limit_state.tape.evaluate(self.columns(block), block.size)
+        model = self.model
+        columns = self.columns(block) if model.external is None else model.with_outputs(self.points(block)).__getitem__
+        return model.limit_state.tape.evaluate(columns, block.size)
 
     def tally(self, block: Block) -> Tally:
         return reduce(Tally.joined, (Tally.of(self.g(chunk)) for chunk in self._chunks(block)))
@@ -44,9 +73,7 @@ class Sampler:
         """The values of the variables in one sample of the block at which g is not a number."""
         for chunk in self._chunks(block):
             for place in np.flatnonzero(np.isnan(Sampler.g(self, chunk)))[:1]:
-                column = self.columns(chunk)
-                with quiet():
-                    return np.array([column(index)[place] for index in range(len(self.keys))])
+                return self.points(chunk)[:, place].copy()
         return None
 
     def sources(self, block: Block) -> tuple[Callable[[int], Array], Callable[[int], Array]]:

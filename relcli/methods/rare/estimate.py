@@ -10,6 +10,7 @@ class Estimate(NamedTuple):
     pf: float = 0.0
     cov: float = math.inf
     freedom: float = 0.0  # the degrees of freedom of cov: small when a few samples decide it
+    undefined: float = 0.0  # the probability that g is undefined, at its most, as far as these samples show
 
     @property
     def interval(self) -> tuple[float, float]:

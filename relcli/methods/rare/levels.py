@@ -55,9 +55,10 @@ class _Bound(NamedTuple):
 def descend(
     space: Space, draws: Draws, size: int, floor: float = 1e-300, on_level: Callable[[Level], None] | None = None
 ) -> Descent:
-    """Gives up when the levels' probability falls below `floor`, or g stops falling."""
-    u = draws.normal(space.size, size)
+    """Gives up when the levels' probability falls below `floor`, when g stops falling, or when the budget ends."""
+    u, seen = draws.normal(space.size, size), space.undefined
     g = _values(space, u)
+    undefined = 0.0
     ancestors = np.arange(size)
     levels: list[Level] = []
     probability, stride, flat = 1.0, 0.6, 0
@@ -67,17 +68,21 @@ def descend(
         last = bound.threshold < 0
         inside = g < 0 if last else bound.holds(g, u)
         share = int(np.count_nonzero(inside)) / len(g)
+        lost, seen = space.undefined - seen, space.undefined
+        undefined += probability * (lost + 2 * math.sqrt(lost)) / len(g)
         probability *= share
         cov, freedom = _error(ancestors[inside], size)
         stalled = bool(levels) and not bound.threshold < levels[-1].threshold * (1 - 1e-4)
         flat = flat + 1 if stalled else 0
         levels.append(Level(0.0 if last else bound.threshold, share, probability, cov, acceptance))
         if last:
-            return Descent(levels, Estimate(probability, cov, freedom), u[:, inside])
-        if probability < floor or flat > _MOST_FLAT_LEVELS or share > 0.5:
+            return Descent(levels, Estimate(probability, cov, freedom, undefined), u[:, inside])
+        if probability < floor or flat > _MOST_FLAT_LEVELS or share > 0.5 or space.remaining < 1.1 * size:
             failed = g < 0
             pf = probability / share * int(np.count_nonzero(failed)) / len(g)
-            return Descent(levels, Estimate(pf, *_error(ancestors[failed], size)) if pf else Estimate(), u[:, failed])
+            return Descent(
+                levels, Estimate(pf, *_error(ancestors[failed], size), undefined) if pf else Estimate(), u[:, failed]
+            )
         if on_level:
             on_level(levels[-1])
         steps = max(round(size / np.count_nonzero(inside)), 2)

@@ -24,6 +24,21 @@ class Round(NamedTuple):
     sums: Sums
 
 
+def around(points: Sequence[Array]) -> Mixture:
+    """A standard normal at each point, and a wide one that shows any other region by its pf or by its noise."""
+    size = len(points[0])
+    wide = Lobe.unit(np.zeros(size))._replace(bulk=max(length(points[0]) / 2, 1.5))
+    return Mixture(size, [*map(Lobe.unit, points), wide], [*[1.0] * len(points), 0.3 * len(points)])
+
+
+def frugal_mixture(space: Space, points: Sequence[Array], failures: Sequence[Array]) -> Mixture:
+    """With no further evaluations: where there is no design point, the nearest failure of each group stands in."""
+    pool = np.hstack([np.empty((space.size, 0)), *failures])
+    groups = (pool[:, members] for members in clusters(pool))
+    points = points or sorted((group[:, np.square(group).sum(axis=0).argmin()] for group in groups), key=length)
+    return around(points) if points else Mixture(space.size)
+
+
 def first_mixture(space: Space, draws: Draws, points: Sequence[Array], failures: Sequence[Array]) -> Mixture:
     """A lobe at each of `points`, and one for each group of failures that those do not account for."""
     points = points[:_MOST_POINTS]

@@ -6,15 +6,17 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from relcli.methods.differences import space_of
 from relcli.methods.options import Options
 from relcli.methods.rare.estimate import Estimate
 from relcli.methods.rare.levels import descend
 from relcli.methods.rare.scouting import wide_failures
-from relcli.methods.result import NEVER_FAILS, Interrupted, finite
-from relcli.methods.sampled import INTERRUPTED, SampledResult, budget_notice, point_text
+from relcli.methods.result import BUDGET_SPENT, NEVER_FAILS, Interrupted, finite
+from relcli.methods.sampled import INTERRUPTED, SampledResult, budget_notice, point_text, undefined_notice
 from relcli.methods.space import Space
 from relcli.model import normal
 from relcli.model.arrays import Array
+from relcli.model.external import BudgetSpent
 from relcli.model.model import Model, Notice
 from relcli.sampling.blocks import keep_freed_memory
 from relcli.sampling.streams import Draws
@@ -23,8 +25,10 @@ Outcome = TypeVar("Outcome", bound=SampledResult)
 Given = TypeVar("Given", bound=SampledResult, covariant=True)
 
 _NEGLIGIBLE = 0.002  # undefined probability below this share of pf changes no figure that is shown
+FRUGAL_LIMIT = 50_000  # the default budget of an external model, in samples
 WORK = 6e9  # the default budget, in the nanoseconds of Space.cost
 
+_SO_FAR = "The evaluations ran out, and this is the estimate so far."
 NO_FAILURE = f"{NEVER_FAILS} was found, however far the samples were pushed. Failure may be impossible."
 
 
@@ -36,17 +40,28 @@ class Run(Protocol[Given]):
 
 def carry_out(model: Model, options: Options, start: Callable[[Space, Options], Run[Outcome]]) -> Outcome:
     keep_freed_memory()
-    space = Space(model)
+    space = space_of(model)
     run = start(space, options)
     try:
         run.sample()
-        return _allowing_for_undefined(run.result(), space, options, start)
+        result = run.result()
+        if result.pf is None and space.remaining < max(1000, result.samples):
+            return _out_of_evaluations(result)
+        return result if space.frugal else _allowing_for_undefined(result, space, options, start)
+    except BudgetSpent:
+        return _out_of_evaluations(run.result())
     except KeyboardInterrupt:
         so_far = run.result()
         if so_far.pf is None:
             raise KeyboardInterrupt from None
         kept = [warning for warning in so_far.warnings if warning.code != "budget-reached"]
         raise Interrupted(replace(so_far, warnings=(*kept, INTERRUPTED))) from None
+
+
+def _out_of_evaluations(result: Outcome) -> Outcome:
+    if result.pf is None:
+        return replace(result, reason=f"{BUDGET_SPENT}.", warnings=())
+    return replace(result, warnings=(*result.warnings, Notice("budget-reached", f"{_SO_FAR} Raise --max-evaluations.")))
 
 
 def common_fields(
@@ -57,9 +72,14 @@ def common_fields(
     if not estimate.pf:
         warnings.append(Notice("no-failures", f"None of {samples:,} samples failed."))
     elif target is not None and not estimate.reaches(target):
-        warnings.append(budget_notice(samples, estimate.cov, target))
+        warnings.append(budget_notice(samples, estimate.cov, target, space.remaining))
     if estimate.pf and estimate.cov and estimate.freedom < 10:
         warnings.append(Notice("few-failures", "The estimate rests on a few samples, so its interval is rough too."))
+    # Where every sample failed, the interval is that of a count.
+    low, high = (0.025 ** (1 / samples), 1.0) if estimate.pf == 1 and not estimate.cov else estimate.interval
+    if space.frugal and estimate.undefined:
+        high = min(high + estimate.undefined, 1.0)
+        warnings.append(undefined_notice(space.model, space.undefined, space.evaluations, None))
     pf = estimate.pf or None
     return {
         "problem": space.model.name,
@@ -71,8 +91,7 @@ def common_fields(
         "samples": samples,
         "seed": options.seed,
         "cov": finite(estimate.cov),
-        # Where every sample failed, the interval is that of a count.
-        "ci": (0.025 ** (1 / samples), 1.0) if estimate.pf == 1 and not estimate.cov else estimate.interval,
+        "ci": (low, high),
         "undefined": space.undefined,
     }
 

@@ -19,14 +19,13 @@ _POWERS = np.array([1.0, 2.0, 4.0])
 class Sums(NamedTuple):
     samples: int = 0
     failures: int = 0
-    undefined: int = 0
     log_powers: tuple[float, ...] = (-math.inf,) * 3  # the logarithms of Σw, Σw² and Σw⁴
+    undefined: tuple[float, float] = (0.0, 0.0)  # Σw and Σw² where g is undefined
 
     def joined(self, other: "Sums") -> "Sums":
         powers = tuple(np.logaddexp(self.log_powers, other.log_powers).tolist())
-        return Sums(
-            self.samples + other.samples, self.failures + other.failures, self.undefined + other.undefined, powers
-        )
+        undefined = self.undefined[0] + other.undefined[0], self.undefined[1] + other.undefined[1]
+        return Sums(self.samples + other.samples, self.failures + other.failures, powers, undefined)
 
     @property
     def estimate(self) -> Estimate:
@@ -34,7 +33,8 @@ class Sums(NamedTuple):
             return Estimate()
         first, second, fourth = self.log_powers
         cov = math.sqrt(max(math.exp(second - 2 * first) - 1 / self.samples - 1e-15, 0))
-        return Estimate(min(math.exp(first) / self.samples, 1.0), cov, math.exp(2 * second - fourth))
+        undefined = (self.undefined[0] + 2 * math.sqrt(self.undefined[1])) / self.samples
+        return Estimate(min(math.exp(first) / self.samples, 1.0), cov, math.exp(2 * second - fourth), undefined)
 
     @property
     def effort(self) -> float:
@@ -52,12 +52,13 @@ def weigh(space: Space, mixture: Mixture, draws: Draws, count: int) -> Batch:
     u = mixture.sample(draws, count)
     g = space.values(u)
     failures = u[:, g < 0]
-    undefined = int(np.count_nonzero(np.isnan(g)))
+    lost = np.exp(-log_sum(mixture.log_ratios(u[:, np.isnan(g)]))) if np.isnan(g).any() else np.zeros(1)
+    undefined = float(lost.sum()), float(lost @ lost)
     if not failures.size:
-        return Batch(Sums(count, 0, undefined), failures, np.empty((len(mixture.lobes) + 1, 0)))
+        return Batch(Sums(count, undefined=undefined), failures, np.empty((len(mixture.lobes) + 1, 0)))
     log_ratios = mixture.log_ratios(failures)
     powers = log_sum(np.outer(_POWERS, -log_sum(log_ratios)), axis=1)
-    return Batch(Sums(count, failures.shape[1], undefined, tuple(powers.tolist())), failures, log_ratios)
+    return Batch(Sums(count, failures.shape[1], tuple(powers.tolist()), undefined), failures, log_ratios)
 
 
 def refit(mixture: Mixture, batch: Batch) -> Mixture:

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
-from relcli.methods.result import ALWAYS_FAILS, NEVER_FAILS
+from relcli.methods.result import ALWAYS_FAILS, BUDGET_SPENT, NEVER_FAILS
+from relcli.methods.search.columns import Column, Search, out_of_iterations
+from relcli.methods.search.linearised import search_linearised
 from relcli.methods.search.lines import REACH
 from relcli.methods.search.sqp import POINT_TOLERANCE, SurfaceWalk
 from relcli.methods.search.steps import Step, descent_step, lecture_step, probe_step
 from relcli.methods.space import Local, Space
 from relcli.model.arrays import Array, length
+from relcli.model.external import BudgetSpent
 
 BETA_TOLERANCE = 1e-6
 GAP_TOLERANCE = 1e-6  # |g| over the length of its gradient in u
@@ -18,25 +20,6 @@ _MOST_SLOW_STEPS = 4
 _MOST_DESCENTS = 20
 
 JUMP = "g jumps across zero, or has no slope there, so FORM has no design point to find"
-
-
-class Column(NamedTuple):
-    start: Local
-    kind: str
-    end: Local
-    beta: float
-
-
-class Search(NamedTuple):
-    columns: list[Column]
-    end: Local
-    reason: str | None = None  # why `end` is not a design point
-    on_corner: bool = False
-    exhausted: bool = False  # it ran out of iterations
-
-    @property
-    def distance(self) -> float:
-        return length(self.end.u)
 
 
 class _Stepper:
@@ -85,8 +68,19 @@ def search(
     probe: bool = True,
     abandon: Callable[[Array], bool] | None = None,
 ) -> Search:
-    stepper, local = _Stepper(space, lecture, probe), start
     columns: list[Column] = []
+    try:
+        if space.is_external:
+            return search_linearised(space, start, max_iter, columns, abandon)
+        return _iterate(_Stepper(space, lecture, probe), start, max_iter, columns, abandon)
+    except BudgetSpent:
+        return Search(columns, columns[-1].end if columns else start, BUDGET_SPENT, exhausted=True)
+
+
+def _iterate(
+    stepper: _Stepper, local: Local, max_iter: int, columns: list[Column], abandon: Callable[[Array], bool] | None
+) -> Search:
+    space = stepper.space
     escape = None
     while len(columns) < max_iter:
         step = escape or stepper.step(local, columns[-1].kind if columns else "")
@@ -96,7 +90,7 @@ def search(
         if reached.gap <= GAP_TOLERANCE:
             space.orient(reached)
         beta = space.side * length(step.u) if step.beta is None else step.beta
-        before = columns[-1].beta if columns else math.inf if lecture else space.side * length(local.u)
+        before = columns[-1].beta if columns else math.inf if stepper.lecture else space.side * length(local.u)
         beta_settled = abs(beta - before) <= BETA_TOLERANCE * max(1, abs(beta))
         columns.append(Column(local, step.kind, reached, beta))
         local, escape = reached, None
@@ -107,10 +101,7 @@ def search(
             if escape is None:
                 return Search(columns, local, on_corner=stepper.walk.on_corner)
             stepper.lecture = False  # it could lead back to the same saddle
-    plural = "s" * (max_iter > 1)
-    return Search(
-        columns, local, f"FORM has not converged after {max_iter} iteration{plural}. Raise --max-iter", exhausted=True
-    )
+    return out_of_iterations(columns, local)
 
 
 def _why_stuck(space: Space, local: Local, columns: list[Column]) -> str:

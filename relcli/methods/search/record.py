@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.methods.result import Named, by_variable
-from relcli.methods.search.iterate import GAP_TOLERANCE, Column
+from relcli.methods.search.columns import Column
+from relcli.methods.search.iterate import GAP_TOLERANCE
 from relcli.methods.space import Local, Space
 from relcli.model import normal
 from relcli.model.arrays import Array, length

@@ -8,7 +8,8 @@ import numpy as np
 
 from relcli.methods.rare.levels import Descent, descend
 from relcli.methods.rare.scouting import wide_failures
-from relcli.methods.search.iterate import Search, search
+from relcli.methods.search.columns import Search
+from relcli.methods.search.iterate import search
 from relcli.methods.search.lines import REACH, first_crossing
 from relcli.methods.space import Space
 from relcli.model import normal
@@ -18,6 +19,7 @@ from relcli.model.expression.tape import Tape
 from relcli.sampling.streams import Draws
 
 _MOST_DESIGN_POINTS = 48
+_MOST_FRUGAL_POINTS = 8
 _MOST_MISSES = 3  # searches in a row that find nothing new
 _SAME_POINT = 0.05  # standard deviations
 _ITERATIONS = 40
@@ -68,6 +70,9 @@ class Survey:
 
     def explore(self) -> None:
         space = self.space
+        if space.frugal:
+            self._explore_frugally()
+            return
         self._follow_branches()
         size = max((1000 if self.quick else 5000) // self._thinning, 500)
         beta = self.nearest if self.found else None
@@ -78,6 +83,18 @@ class Survey:
             self.descent = descend(space, self.draws, 1000, floor)
             self.failures.append(self.descent.failures)
             self._search_from(self.descent.failures)
+
+    def _explore_frugally(self) -> None:
+        """With at most about a fifth of the budget, unless no design point is known."""
+        space = self.space
+        size = int(min(60, space.remaining / 20))
+        self.failures.append(wide_failures(space, self.draws, size, self.nearest if self.found else None, space.side))
+        if space.remaining > 100 * space.size:
+            self._search_from(self.failures[-1], _MOST_FRUGAL_POINTS)
+        if not self.saw_other_side and space.side > 0 and space.remaining > 2000:
+            self.descent = descend(space, self.draws, 200, 1e-9)
+            self.failures.append(self.descent.failures)
+            self._search_from(self.descent.failures, _MOST_FRUGAL_POINTS)
 
     def look_further(self, failures: Array) -> list[Array]:
         """More design points, from failures that the known ones do not account for."""
@@ -126,7 +143,7 @@ class Survey:
     def _try(self, failure: Array) -> bool:
         """Whether a search from a failing point finds a new design point."""
         space = self.space
-        crossing = first_crossing(space, failure)
+        crossing = None if space.is_external else first_crossing(space, failure)
         start = space.local(failure if crossing is None else crossing)
         found = search(space, start, _ITERATIONS, lecture=False, probe=False, abandon=lambda u: not self._is_new(u))
         if not found.reason:

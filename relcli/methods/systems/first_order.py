@@ -8,16 +8,18 @@ import numpy as np
 
 from relcli.errors import listing
 from relcli.methods import METHODS, form, fosm, sorm
+from relcli.methods.differences import space_of
 from relcli.methods.moments import covariance, linearised_at_means, std_of
 from relcli.methods.options import Options
 from relcli.methods.result import ALWAYS_FAILS, NEVER_FAILS, Named, Result, finite, signed_beta
 from relcli.methods.search.record import direction_at
 from relcli.methods.search.survey import Survey
-from relcli.methods.self_check import Check, check_warnings, self_check
+from relcli.methods.self_check import CUT_SHORT, NOT_CHECKED, Check, check_warnings, self_check
 from relcli.methods.space import Space
 from relcli.methods.systems.probability import MOST_CASES, bounds, system_pf
 from relcli.model import normal
 from relcli.model.arrays import Array
+from relcli.model.external import BudgetSpent
 from relcli.model.model import Model, Notice, System
 
 
@@ -72,7 +74,14 @@ def run_system(model: Model, system: System, method: str, options: Options) -> S
         bounds=(low, high),
         component_correlations=Named(zip(system.components, rows, strict=True)),
     )
-    return _checked(result, pf, Space(model), options) if method != "fosm" and options.check else result
+    if method == "fosm" or options.check is False:
+        return result
+    if model.external and not options.check:
+        return replace(result, warnings=(*result.warnings, NOT_CHECKED))
+    try:
+        return _checked(result, pf, space_of(model), options)
+    except BudgetSpent:
+        return replace(result, warnings=(*result.warnings, CUT_SHORT))
 
 
 def _plane(model: Model, method: str, options: Options) -> Plane:
@@ -84,7 +93,7 @@ def _plane(model: Model, method: str, options: Options) -> Plane:
             if linear.beta is None
             else Plane(linear, linear.beta, scaled / std_of(model, scaled))
         )
-    space = Space(model)
+    space = space_of(model)
     result, survey = (sorm if method == "sorm" else form).solve(space, options)
     if result.beta is not None:
         return Plane(result, result.beta, direction_at(space, survey.design_points[0].end))

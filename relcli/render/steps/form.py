@@ -19,6 +19,8 @@ _STEPS = {
     "SQP": "moves along g = 0 towards the origin",
     "ray": "goes to a nearer crossing on the same ray",
     "saddle": "leaves a point that is stationary but not the nearest",
+    "linear": "goes to the nearest point of g's tangent plane",
+    "shortened": "goes part of that way",
     "restart": "starts again from a failing point found elsewhere",
 }
 _CHECKS = {"mc": "Monte Carlo", "is": "importance sampling", "subset": "subset simulation"}

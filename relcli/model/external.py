@@ -1,0 +1,117 @@
+"""A program or Python function whose outputs are part of g, and the meter that its evaluations pass through."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from relcli.model.arrays import Array
+from relcli.model.expression.tape import Tape
+
+
+class Slot(NamedTuple):
+    """Where a template takes a value."""
+
+    name: str
+    format: str
+
+
+Template = tuple[bytes | Slot, ...]
+
+
+class File(NamedTuple):
+    content: bytes
+    executable: bool = False
+
+
+class Output(NamedTuple):
+    file: str | None  # None for what the command prints
+    pattern: str
+
+
+class Command(NamedTuple):
+    arguments: tuple[Template, ...]
+    templates: Mapping[str, Template]  # by the name of the file that each becomes
+    outputs: Mapping[str, Output]
+
+
+class Function(NamedTuple):
+    file: str
+    name: str
+    keywords: Mapping[str, str]  # by input, since Python spells some letters differently
+    vectorized: bool
+    constants: frozenset[str] = frozenset()  # the inputs that do not vary
+
+
+class Solver(NamedTuple):
+    """All that it takes to evaluate the model, on this machine or another."""
+
+    call: Command | Function
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    files: Mapping[str, File]  # by their paths from the folder
+    folder: str
+    timeout: float | None
+    description: str  # what would run
+
+
+class External(NamedTuple):
+    """In g's tape, the outputs are the inputs that come after the variables."""
+
+    solver: Solver
+    input_tapes: tuple[Tape, ...]
+
+    @property
+    def variables(self) -> frozenset[int]:
+        return frozenset(index for tape in self.input_tapes for index in tape.inputs)
+
+    def inputs_at(self, x: Array) -> Array:
+        return np.array([tape.evaluate(x.__getitem__, x.shape[1]) for tape in self.input_tapes])
+
+
+class BudgetSpent(Exception):
+    """The evaluations asked for would pass the limit, so none of them was made."""
+
+
+class SolverBroken(Exception):
+    """Nothing is to be had from further evaluations."""
+
+
+class Meter:
+    """Counts evaluations against a limit. For an external model, a subclass also makes them."""
+
+    step = 0.02  # of finite differences, in standard deviations
+
+    def __init__(self, limit: int | None) -> None:
+        self.limit, self.used = limit, 0
+
+    @property
+    def remaining(self) -> float:
+        return math.inf if self.limit is None else self.limit - self.used
+
+    @property
+    def parallel(self) -> int:
+        """How many points it is worth asking for at once."""
+        return 1
+
+    def spend(self, count: int) -> None:
+        if count > self.remaining:
+            raise BudgetSpent
+        self.used += count
+
+    def outputs(self, inputs: Array, on_each: Callable[[int], None] | None = None) -> Array:
+        """Both have a column for each point. The outputs of a failed evaluation are NaN."""
+        raise NotImplementedError
+
+    def knows(self, inputs: Array) -> bool:
+        """Whether these points have all been evaluated."""
+        return False
+
+    def why_nothing_works(self) -> str | None:
+        """The first failure, if there has been no success."""
+        return None
+
+    def trouble(self) -> str:
+        """What is known of failed evaluations."""
+        return ""

@@ -1,0 +1,163 @@
+"""Reads `model`: a command or a Python function whose outputs are names in the limit state."""
+
+import re
+import shlex
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+from relcli.errors import shorten, suggestion
+from relcli.model.external import Command, File, Function, Output, Slot, Solver
+from relcli.problem import keys, model_files
+from relcli.problem.draft import Draft
+from relcli.problem.numbers import plain_number
+from relcli.problem.reading import Entry, Reader, is_empty
+from relcli.problem.source import Refusal
+from relcli.problem.tree import Items, Node, Scalar
+
+_SHAPE = "{command: [solver, input.txt], templates: …, outputs: …} or {python: 'file.py:function', outputs: [name]}"
+_OUTPUT = "{file: out.txt, pattern: 'tip = (\\S+)'}"
+_ONLY_WITH = {"templates": "command", "vectorized": "python"}
+
+
+def model_entries(reader: Reader, entry: Entry) -> dict[str, Entry]:
+    known = keys.spellings(keys.MODEL)
+    entries = reader.keyed(entry.node, _SHAPE, known)
+    for key in entries.keys() - known.values():
+        raise reader.unknown_key(entries[key], known.values())
+    entries = {key: item for key, item in entries.items() if not is_empty(item.node)}
+    if ("command" in entries) == ("python" in entries):
+        raise Refusal(f"give either command or python, as in {_SHAPE}.", entry.line)
+    if "outputs" not in entries:
+        raise Refusal("outputs is missing: name what the model gives.", entry.line)
+    for key, kind in _ONLY_WITH.items():
+        if key in entries and kind not in entries:
+            raise Refusal(f"{key} goes with {kind} only.", entries[key].line)
+    return entries
+
+
+def output_entries(reader: Reader, entries: dict[str, Entry]) -> list[Entry]:
+    node = entries["outputs"].node
+    if "command" in entries:
+        return list(reader.named(node, f"outputs: {{tip: {_OUTPUT}}}").values())
+    return [
+        Entry(word.text, word.line, word)
+        for word in _words(Items([node]) if isinstance(node, Scalar) else node, "outputs: [drift]")
+    ]
+
+
+def read_solver(reader: Reader, draft: Draft, entries: dict[str, Entry]) -> Solver:
+    folder = draft.source.folder.absolute()
+    known = draft.declared.keys() - set(draft.outputs)
+    files = {
+        model_files.inside(word.text, word.line): model_files.read_file(folder, word.text, word.line)
+        for word in (_words(entries["files"].node, "files: [mesh.inp]") if "files" in entries else [])
+    }
+    call: Command | Function
+    if "command" in entries:
+        words = _words(entries["command"].node, "an argument list, such as [ccx, -i, beam]. No shell runs it")
+        call = _read_command(reader, draft, entries, words, known)
+        files = _named_files(folder, call, words) | files
+        templates = [*call.arguments, *call.templates.values()]
+        used = {part.name for template in templates for part in template if isinstance(part, Slot)}
+        description = shlex.join(word.text for word in words)
+        for name in files.keys() & {output.file for output in call.outputs.values()}:
+            raise Refusal(
+                f"{name} is an output, so a failed run would be read as its old content.", entries["files"].line
+            )
+    else:
+        call, sources = _read_function(reader, draft, entries, known)
+        files, used, description = (
+            sources | files,
+            set(call.keywords),
+            f"the Python function {call.name} in {call.file}",
+        )
+    return Solver(
+        call, tuple(sorted(used)), tuple(draft.outputs), files, str(folder), _timeout(reader, entries), description
+    )
+
+
+def _words(node: Node, shape: str) -> list[Scalar]:
+    if not isinstance(node, Items) or not all(
+        isinstance(item, Scalar) and "\0" not in item.text for item in node.items
+    ):
+        quote = " Quote an argument that holds {{ }}." if isinstance(node, Items) else ""
+        raise Refusal(f"write this as {shape}.{quote}", node.line)
+    return [item for item in node.items if isinstance(item, Scalar)]
+
+
+def _timeout(reader: Reader, entries: dict[str, Entry]) -> float | None:
+    if "timeout" not in entries:
+        return None
+    seconds = plain_number(reader.text(entries["timeout"]))
+    if seconds is None or not 0 < seconds < 1e7:
+        raise Refusal("timeout is a number of seconds, above 0 and below 1e7.", entries["timeout"].line)
+    return seconds
+
+
+def _read_command(
+    reader: Reader, draft: Draft, entries: dict[str, Entry], words: list[Scalar], known: set[str]
+) -> Command:
+    folder, templates = draft.source.folder, {}
+    if "templates" in entries:
+        for entry in reader.named(entries["templates"].node, "templates: {beam.inp: beam.inp.in}").values():
+            target, path = model_files.inside(entry.key, entry.line), reader.text(entry)
+            content = model_files.read_file(folder, path, entry.line).content
+            templates[target] = model_files.parse_template(content, known, path, entry.line)
+    outputs = {reader.name(entry): _read_output(reader, entry) for entry in output_entries(reader, entries)}
+    arguments = tuple(model_files.parse_template(word.text.encode(), known, "command", word.line) for word in words)
+    return Command(arguments, templates, outputs)
+
+
+def _read_output(reader: Reader, entry: Entry) -> Output:
+    known = keys.spellings(keys.OUTPUT)
+    parts = reader.keyed(entry.node, _OUTPUT, known)
+    for key in parts.keys() - known.values():
+        raise reader.unknown_key(parts[key], known.values())
+    if "pattern" not in parts or not isinstance(pattern := parts["pattern"].node, Scalar):
+        raise Refusal(f"{entry.key} needs a pattern, in single quotes, as in {_OUTPUT}.", entry.line)
+    try:
+        groups = re.compile(pattern.text).groups
+    except (re.error, RecursionError, OverflowError) as error:
+        raise Refusal(f"the pattern of {entry.key} is not a regular expression: {error}.", pattern.line) from None
+    if groups != 1:
+        fix = "Put ( ) around the number alone, and write any other group as (?: )."
+        raise Refusal(f"the pattern of {entry.key} has {groups} groups, and needs one. {fix}", pattern.line)
+    return Output(model_files.inside(reader.text(parts["file"]), entry.line) if "file" in parts else None, pattern.text)
+
+
+def _named_files(folder: Path, call: Command, words: Iterable[Scalar]) -> dict[str, File]:
+    """The files beside the problem that the command names, such as a script, with what a Python script imports."""
+    made = {*call.templates, *(output.file for output in call.outputs.values())}
+    files: dict[str, File] = {}
+    for word in words:
+        if model_files.stays_inside(word.text) and model_files.is_file(folder, word.text):
+            path = model_files.inside(word.text, word.line)
+            if path.endswith(".py"):
+                files |= model_files.with_local_imports(folder, path, word.line)
+            else:
+                files[path] = model_files.read_file(folder, path, word.line)
+    return {path: file for path, file in files.items() if path not in made}
+
+
+def _read_function(
+    reader: Reader, draft: Draft, entries: dict[str, Entry], known: set[str]
+) -> tuple[Function, dict[str, File]]:
+    line = entries["python"].line
+    path, _, name = (part.strip() for part in reader.text(entries["python"]).rpartition(":"))
+    if not path.endswith(".py") or not name.isidentifier():
+        raise Refusal('write python: "file.py:function".', line)
+    files = model_files.with_local_imports(draft.source.folder, path, line)
+    signature = model_files.signature_of(model_files.parse_python(files[path].content, path, line), name, path, line)
+    spelt = {own: unicodedata.normalize("NFKC", own) for own in sorted(known)}
+    for missing in (parameter for parameter in signature.required if parameter not in spelt.values()):
+        raise Refusal(
+            f"{name} takes '{shorten(missing)}', which is not a name in this file. {suggestion(missing, spelt)}", line
+        )
+    keywords = {own: keyword for own, keyword in spelt.items() if keyword in signature.names}
+    if signature.takes_any:
+        keywords = {own: own for own in spelt if own not in draft.definition_names} | keywords
+    word = reader.text(entries["vectorized"]).lower() if "vectorized" in entries else "false"
+    if word not in ("true", "false", "yes", "no"):
+        raise Refusal("vectorized is true or false.", entries["vectorized"].line)
+    return Function(path, name, keywords, word in ("true", "yes")), files

@@ -1,0 +1,2 @@
+def output(A):
+    raise RuntimeError(A)
