@@ -1,6 +1,8 @@
 """Analyses each problem named, and shows one in full or several as a summary."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from relcli.cli import status
@@ -61,6 +63,10 @@ def _run_several(inputs: Sequence[Input], changes: Mapping[str, float], study: S
         if unread or code == status.INTERRUPTED:
             break
     if outcomes and format_name != "json":
+        names = Counter(outcome.problem for outcome in outcomes)
+        for index, (outcome, source) in enumerate(zip(outcomes, inputs, strict=False)):
+            if isinstance(outcome, Result) and names[outcome.problem] > 1:
+                outcomes[index] = replace(outcome, problem=f"{outcome.problem} ({source.label})")
         show(
             [records(outcomes) if format_name == "csv" else summary(outcomes, study.method, study.required_beta)],
             format_name,

@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -28,6 +29,8 @@ def number(context: click.Context, parameter: click.Parameter, text: str | None)
 def _whole(context: click.Context, parameter: click.Parameter, text: str | None) -> float | str | None:
     if text is None or (parameter.name == "seed" and text.lower() == "random"):
         return text and text.lower()
+    if re.fullmatch(r"[0-9]+\.[0-9]{3}", text):
+        raise click.BadParameter(f"write {text} without a thousands separator.")
     value = to_number(text)
     return int(value) if value.is_integer() and abs(value) < 1e17 else value
 
@@ -36,6 +39,9 @@ def split_assignment(text: str, shape: str = "NAME=VALUE") -> tuple[str, str]:
     name, _, value = (part.strip() for part in text.partition("="))
     if not name or not value:
         raise click.BadParameter(f"write {shape}, without spaces, in place of {text!r}.")
+    if "%" in value and name.lower().endswith((".std", ".sd", ".stdev")):
+        owner = name.partition(".")[0]
+        raise click.BadParameter(f"a std in % can be read in two ways. Write {owner}.cov={value}, or a plain number.")
     return name, value
 
 

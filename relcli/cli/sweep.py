@@ -1,5 +1,6 @@
 """`relcli sweep`."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -20,6 +21,8 @@ def _values(text: str) -> list[float]:
     from relcli.design.sweep import MOST_POINTS
 
     if ":" not in text:
+        if re.search(r",0[0-9]", text):
+            raise click.BadParameter(f"commas part the values in {text!r}, so a number cannot hold one.")
         return [parameters.to_number(part) for part in text.split(",")]
     if text.count(":") != 2:
         raise click.BadParameter(f"write {_SHAPE}.")

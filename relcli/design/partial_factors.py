@@ -3,9 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from relcli.methods.additions import DesignValue
 from relcli.methods.result import Named, Result
-from relcli.model.model import Model, Variable
+from relcli.model.model import Model, Notice, Variable
+
+_MEANING = "characteristic is the probability of a lower value, such as 0.05 for a strength and 0.98 for a load."
 
 
 def with_design_values(model: Model, result: Result) -> Result:
@@ -20,8 +24,13 @@ def with_design_values(model: Model, result: Result) -> Result:
         return result
     # Under correlation α can have the other sign, so the slope of g says which variables resist.
     slopes = {name: slope or found.alpha[name] for name, slope in found.iterations[-1].gradient.items()}
-    values = ((v.name, _design_value(v, found.design_point[v.name], slopes[v.name])) for v in marked)
-    return replace(result, design_values=Named(values))
+    values = Named((v.name, _design_value(v, found.design_point[v.name], slopes[v.name])) for v in marked)
+    notices = tuple(
+        Notice("characteristic-side", f"{v.name}'s characteristic value is on its favourable side. {_MEANING}")
+        for v in marked
+        if (0.5 - (v.characteristic or 0.5)) * np.sign(slopes[v.name]) < -0.25
+    )
+    return replace(result, design_values=values, warnings=result.warnings + notices)
 
 
 def _design_value(variable: Variable, design: float, slope: float) -> DesignValue:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from relcli.methods import METHODS
 from relcli.methods.additions import Requirement
 from relcli.methods.dispatch import analyse
 from relcli.methods.options import Options
@@ -17,6 +18,8 @@ _DECIDING_COV = 0.005
 def judge(result: Result, required: float) -> Requirement:
     if not result.converged:
         return Requirement(required, "open", "there is no answer")
+    if "never-negative" in dict(result.warnings):
+        return Requirement(required, "open", "this g may never be negative, whatever the design")
     if (ci := getattr(result, "ci", None)) is not None:
         low, high = beta_of(ci[1]), beta_of(ci[0])
         if low < required <= high:
@@ -32,9 +35,13 @@ def judge(result: Result, required: float) -> Requirement:
         # On the very line, an approximation stands if precise sampling cannot tell it from the truth.
         as_good_as_exact = high - low < 0.05 and low - 0.005 <= beta <= high + 0.005
         if not (confirmed or as_good_as_exact):
-            why = f"β is {beta:.3f}, but sampling gives {_span(low, high)}; use --method auto"
+            why = f"β is {beta:.3f}, but sampling gives {_span(low, high)}"
+            if high < required:
+                return Requirement(required, "not met", why)
+            why += "; use --method auto"
             return Requirement(required, "open", why)
-    return Requirement(required, "met" if met else "not met", f"β is {beta:.3f}")
+    unchecked = "" if check else f" by {METHODS[result.method].title}, which nothing has checked"
+    return Requirement(required, "met" if met else "not met", f"β is {beta:.3f}{unchecked}")
 
 
 def _span(low: float, high: float) -> str:

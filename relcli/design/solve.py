@@ -120,7 +120,14 @@ def _find(trials: _Trials, between: tuple[float, float] | None) -> float | str:
 def _unsolved(trials: _Trials, reason: str) -> Result:
     solved = Solved(trials.name, None, None, trials.target, tuple(trials.rows.values()))
     problem, method = trials.problem.name, trials.study.method
-    return Result(problem=problem, method=method, evaluations=trials.evaluations, reason=reason, solved=solved)
+    return Result(
+        problem=problem,
+        method=method,
+        evaluations=trials.evaluations,
+        reason=reason,
+        solved=solved,
+        warnings=model_of(trials.problem).warnings,
+    )
 
 
 def _with_fixed_samples(study: Study, target: float, is_external: bool) -> Study:

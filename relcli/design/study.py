@@ -14,6 +14,11 @@ from relcli.model.external import BudgetSpent
 from relcli.model.model import Notice
 from relcli.problem.problem import Problem, model_of
 
+_FOSM_VERDICT = Notice(
+    "unchecked-verdict",
+    "FOSM can be far on the unsafe side unless g is linear and the variables are normal. Confirm with FORM.",
+)
+
 
 class Study(NamedTuple):
     method: str
@@ -51,4 +56,8 @@ def examine(problem: Problem, study: Study) -> Result:
 
 
 def _judged(result: Result, study: Study) -> Result:
-    return result if study.required_beta is None else replace(result, requirement=judge(result, study.required_beta))
+    if study.required_beta is None:
+        return result
+    requirement = judge(result, study.required_beta)
+    rough = (_FOSM_VERDICT,) if result.method == "fosm" and requirement.verdict == "met" else ()
+    return replace(result, requirement=requirement, warnings=result.warnings + rough)

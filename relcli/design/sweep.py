@@ -9,7 +9,7 @@ from relcli.design.study import Study, examine
 from relcli.errors import InputError
 from relcli.methods import METHODS
 from relcli.methods.result import Named, Result, signed_beta
-from relcli.problem.problem import Problem, target_of, with_values
+from relcli.problem.problem import Problem, changes_of, target_of, with_values
 
 MOST_POINTS = 100_000
 _STRETCH = 12
@@ -20,6 +20,8 @@ Point = Mapping[str, float]
 def grid(problem: Problem, ranges: Sequence[tuple[str, Sequence[float]]]) -> list[Point]:
     """The last parameter changes fastest. Raises InputError if no point at all is valid."""
     names = [target_of(problem, written) for written, _ in ranges]
+    for name in changes_of(problem).keys() & set(names):
+        raise InputError(f"{name} is both set and swept. Keep one.")
     if len(set(names)) < len(names):
         raise InputError(f"{names[0]} is swept twice. Give each parameter once.")
     if math.prod(len(values) for _, values in ranges) > MOST_POINTS:

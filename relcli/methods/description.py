@@ -59,10 +59,6 @@ def describe(model: Model) -> Description:
     system, warnings = model.system, model.warnings
     if g is not None and not math.isfinite(g):
         warnings += (Notice("undefined-at-means", "g is undefined at the means. Check the formula."),)
-    elif g is not None and g < 0:
-        warnings += (
-            Notice("fails-at-means", "g is negative at the means. Failure is g < 0: check the sign and units."),
-        )
     return Description(
         problem=model.name,
         variables=Named((variable.name, _summary(variable)) for variable in model.variables),

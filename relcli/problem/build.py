@@ -1,6 +1,7 @@
 """Works out a Draft's numbers, with any overrides, and gives the Model."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from relcli.model.distributions.base import ParameterError
 from relcli.model.expression.parser import Formula
@@ -13,8 +14,7 @@ from relcli.problem.draft import Draft, VariableDraft
 from relcli.problem.overrides import Target, restate
 from relcli.problem.scope import Scope
 from relcli.problem.source import Faults, Refusal
-
-_SUSPICIOUS_COV = 3.0
+from relcli.problem.suspicions import suspicions
 
 
 def build_model(draft: Draft, overrides: Mapping[Target, float], faults: Faults) -> Model:
@@ -22,12 +22,9 @@ def build_model(draft: Draft, overrides: Mapping[Target, float], faults: Faults)
     scope = Scope(draft, faults, list(draft.variables), fixed)
     variables: list[Variable] = []
     warnings: list[Notice] = []
-    if line := draft.source.doubtful_line:
-        message = f"The file is not UTF-8 and was read as Windows-1252, so text such as line {line}'s may be garbled."
-        warnings.append(Notice("doubtful-encoding", f"{message} Save it as UTF-8."))
     for name, stated in draft.variables.items():
         with faults.collecting(name):
-            built = _build_variable(stated, scope, overrides, warnings)
+            built = _build_variable(stated, scope, overrides)
             if isinstance(built, Variable):
                 variables.append(built)
             else:
@@ -44,15 +41,7 @@ def build_model(draft: Draft, overrides: Mapping[Target, float], faults: Faults)
         raise faults.stop("g depends on no random variable, so there is no probability to find.", line)
     if external and max(limit_state.tape.inputs) < len(variables):
         raise faults.stop("model: g uses none of its outputs. Use one, or take the model out.", draft.model_line)
-    used = limit_state.tape.inputs | (external.variables if external else frozenset())
-    for index, variable in enumerate(variables):
-        if index not in used:
-            warnings.append(Notice("unused-variable", f"{variable.name} is not used in the limit state."))
-    if isinstance(structure, System):
-        members = structure.logic.members()
-        idle = (name for index, name in enumerate(structure.components) if index not in members)
-        warnings += [Notice("unused-limit-state", f"{name} is not used in the system.") for name in idle]
-    return Model(
+    model = Model(
         name=draft.name,
         description=draft.description,
         variables=tuple(variables),
@@ -65,8 +54,8 @@ def build_model(draft: Draft, overrides: Mapping[Target, float], faults: Faults)
         margin=structure if isinstance(structure, Margin) else None,
         system=structure if isinstance(structure, System) else None,
         external=external,
-        warnings=tuple(warnings),
     )
+    return replace(model, warnings=(*suspicions(draft, model, scope.graph), *warnings))
 
 
 def _build_external(draft: Draft, scope: Scope, variables: int | None) -> External | None:
@@ -94,9 +83,7 @@ def _stated_numbers(stated: VariableDraft, scope: Scope, overrides: Mapping[Targ
     return restate(stated.family, numbers, changes)
 
 
-def _build_variable(
-    stated: VariableDraft, scope: Scope, overrides: Mapping[Target, float], warnings: list[Notice]
-) -> Variable | float:
+def _build_variable(stated: VariableDraft, scope: Scope, overrides: Mapping[Target, float]) -> Variable | float:
     try:
         numbers = _stated_numbers(stated, scope, overrides)
         distribution = distribution_of(stated.family, numbers)
@@ -105,7 +92,4 @@ def _build_variable(
         raise Refusal(str(error), culprit.line if culprit else stated.line) from None
     if isinstance(distribution, float):
         return distribution
-    if (cov := numbers.get("cov", 0)) >= _SUSPICIOUS_COV and "std" not in numbers:
-        message = f"{stated.name} has a cov of {cov:g}, which is {100 * cov:g} %. For {cov:g} %, write {cov:g}%."
-        warnings.append(Notice("large-cov", message))
     return Variable(stated.name, stated.family.name, distribution, numbers, stated.unit, stated.description)

@@ -7,11 +7,13 @@ from relcli.model.expression.operations import TESTS
 from relcli.model.expression.parser import Formula, Step
 from relcli.model.model import Expression, Margin, System
 from relcli.model.system import combined
+from relcli.problem import keys
 from relcli.problem.draft import Draft, Value
 from relcli.problem.limits import MAX_SYSTEM_OPERATIONS
 from relcli.problem.scope import Scope
 from relcli.problem.source import Faults, Refusal
 
+_SAFETY_FACTORS = ("fs", "fos", "sf", "safetyfactor", "factorofsafety")
 _INEQUALITY = re.compile(r"([^<>≤≥=]+)(<=?|>=?|≤|≥)([^<>≤≥=]+)")
 
 
@@ -51,7 +53,12 @@ def build_limit_state(draft: Draft, scope: Scope, faults: Faults) -> tuple[Expre
 def _expression(scope: Scope, value: Value) -> tuple[int, Expression]:
     assert isinstance(value.content, Formula)
     node = scope.node(value)
-    if scope.graph.nodes[node].operation in TESTS:
+    operation, text = scope.graph.nodes[node].operation, shorten(value.content.text)
+    if keys.fold(value.content.label) in _SAFETY_FACTORS and operation in ("/", "*"):
+        raise Refusal(f"a safety factor fails below 1, but g fails below 0. Write {text} - 1.", value.line)
+    if operation in ("and", "or"):
+        raise Refusal("g must be a number. For several ways to fail, use limit_states and system.", value.line)
+    if operation in TESTS:
         fix = _as_difference(value.content.text)
         raise Refusal(f"this is an inequality, but g must be a number that is negative at failure. {fix}", value.line)
     return node, Expression(value.content, scope.graph.tape(node))

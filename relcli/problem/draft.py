@@ -59,3 +59,9 @@ class Draft:
     solver: Solver | None = None
     model_line: int = 0
     sigma_bounds: dict[str, Value] = field(default_factory=dict)
+
+    def all_formulas(self) -> list[Formula]:
+        named = (self.constants, self.definitions, self.formulas, self.components, self.sigma_bounds)
+        values = [value for part in (*named, *(v.values for v in self.variables.values())) for value in part.values()]
+        values += [value for pair in self.pairs for value in (pair.value, pair.mirror) if value]
+        return [value.content for value in values if isinstance(value.content, Formula)]

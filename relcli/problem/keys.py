@@ -101,6 +101,8 @@ CORRELATION_TYPES = (
 ADVICE = {
     "variance": "Give std, the square root of the variance.",
     "var": "Give std, the square root of the variance.",
+    "std^2": "Give std, the square root of the variance.",
+    "std2": "Give std, the square root of the variance.",
     "percentile": "Write fractile: {p: 0.05, value: 355}.",
     "g": "The formula for g goes under limit_state.",
 } | dict.fromkeys(

@@ -13,6 +13,23 @@ from relcli.problem.source import Faults, Refusal
 from relcli.problem.tree import Entries, Node
 
 _SPELLINGS = keys.spellings(keys.PROBLEM)
+# Keys that one level of indentation too few, or too many, would turn into a constant.
+_STRAY_KEYS = {
+    keys.fold(word)
+    for word in (
+        "max_of",
+        "shift",
+        "characteristic",
+        "truncate",
+        "correlation",
+        "correlations",
+        "limit_state",
+        "limit_states",
+        "distribution",
+        "std",
+        "cov",
+    )
+}
 _SECTIONS = {"variables": f"R: {SHAPE}", "constants": "a: 70", "define": "area: b * h"}
 _WAYS_TO_STATE_G = (("limit_state",), ("capacity", "demand"), ("limit_states", "system"))
 _SEE_EXAMPLE = "For a file to start from, run: relcli examples breakwater"
@@ -116,6 +133,10 @@ def _read_named(reader: Reader, draft: Draft, section: str, name: str, entry: En
     elif section == "define":
         draft.definitions[name] = reader.equation(entry)
     else:
+        if section == "variables" and keys.fold(name) in _STRAY_KEYS and not isinstance(entry.node, Entries):
+            raise Refusal(
+                "this key is not indented as it should be. If it is a name, move it under constants.", entry.line
+            )
         read = read_variable(reader, name, entry) if section == "variables" else read_constant(reader, entry)
         if isinstance(read, Value):
             draft.constants[name] = read

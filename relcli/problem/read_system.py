@@ -18,7 +18,7 @@ def read_system(reader: Reader, draft: Draft, limit_states: Entry, system: Entry
         raise Refusal(f"there are {len(entries):,}, and the limit is {MAX_LIMIT_STATES}.", limit_states.line)
     for name, entry in entries.items():
         with reader.faults.collecting(name):
-            draft.components[reader.name(entry)] = reader.equation(entry)
+            draft.components[name] = reader.equation(entry)
     if system is None:
         return
     with reader.faults.collecting("system"):

@@ -39,6 +39,8 @@ def read_variable(reader: Reader, name: str, entry: Entry) -> VariableDraft | Va
     family = _family(word, entries["distribution"].line)
     labels = {key: reader.text(entries[key]) for key in ("unit", "description") if key in entries}
     values = _read_values(reader, name, family, {key: item for key, item in entries.items() if key not in _LABELS})
+    if "median" in values and values.keys() & {"std", "cov"} and not values.keys() & {"fractile", "mean", "sigma_log"}:
+        values |= {"fractile_p": values["median"]._replace(content=0.5), "fractile": values.pop("median")}
     try:
         choose_set(family, [key for key in values if key in (*family.parameter_names, "std", "cov", "fractile")])
     except ParameterError as error:
@@ -153,7 +155,11 @@ def _read_scipy_arguments(reader: Reader, family: Family, entry: Entry) -> dict[
 def _refuse_std_in_percent(values: dict[str, Value]) -> None:
     """`std: 10%` beside a plain mean is a cov in the wrong place; beside a mean in per cent it is sound."""
     centre, std = values.get("mean") or values.get("fractile"), values.get("std")
-    if std and centre and isinstance(std.content, float) and "%" in std.written.text and "%" not in centre.written.text:
-        percent = std.written.text.strip()
-        fix = f"Write 'cov: {percent}' for a share of the mean, or 'std: {std.content:g}'."
-        raise Refusal(f"a std of {percent} can be read in two ways. {fix}", std.line)
+    if not (std and centre and isinstance(std.content, float)):
+        return
+    written = std.written.text.strip()
+    if "%" in written and "%" not in centre.written.text:
+        fix = f"Write 'cov: {written}' for a share of the mean, or 'std: {std.content:g}'."
+        raise Refusal(f"a std of {written} can be read in two ways. {fix}", std.line)
+    if "%" in centre.written.text and "%" not in written and std.content >= 1:
+        raise Refusal("the mean is in per cent and the std is not. Write both with %, or both without.", std.line)

@@ -14,6 +14,9 @@ from relcli.problem.numbers import plain_number
 from relcli.problem.source import AlreadyReported, Faults, Refusal, Source
 from relcli.problem.tree import Entries, Items, Node, Scalar
 
+_RANGE = re.compile(r"([0-9]{1,12}(?:\.[0-9]{1,12})?)(?:-| ?– ?)([0-9]{1,12}(?:\.[0-9]{1,12})?)")
+_RIVALS = {"std": "cov", "cov": "std", "mean": "fractile", "fractile": "mean"}
+
 
 class Entry(NamedTuple):
     key: str  # as written
@@ -87,6 +90,9 @@ class Reader:
     def value(self, entry: Entry) -> Value:
         scalar = self._scalar(entry, "a number or a formula")
         number = plain_number(scalar.text)
+        if (ends := _RANGE.fullmatch(scalar.text.strip())) and 1 < float(ends[1]) < float(ends[2]):
+            fix = "Give one number, or a uniform distribution with lower and upper."
+            raise Refusal(f"{scalar.text} looks like a range, and would be read as a subtraction. {fix}", scalar.line)
         return Value(self._parse(entry, scalar, equation=False) if number is None else number, scalar)
 
     def equation(self, entry: Entry) -> Value:
@@ -138,13 +144,14 @@ class Reader:
         own: dict[str, Entry] = {}
         merged: dict[str, Entry] = {}
         previous: Scalar | None = None
-        sound = True
+        stray: Scalar | None = None
         for key_node, value in node.entries:
             if not isinstance(key_node, Scalar):
                 raise Refusal(f"a key must be a word. Write this as {shape}.", key_node.line)
             if node.in_braces and self._has_no_colon(key_node, value):
-                self.faults.add(_stray_advice(previous, key_node.text), key_node.line)
-                sound, previous = False, key_node
+                if previous is not stray or stray is None:  # one value cut into three pieces is one fault
+                    self.faults.add(_stray_advice(previous, key_node.text), key_node.line)
+                previous = stray = key_node
                 continue
             previous = value if isinstance(value, Scalar) else None
             if key_node.text == "<<":
@@ -159,9 +166,11 @@ class Reader:
                 self.faults.add(f"{shorten(key)} is given twice{alias}{first}. Keep one.", key_node.line)
                 continue
             own[key] = Entry(written, key_node.line, value)
-        if not sound:
+        if stray is not None:
             raise AlreadyReported
-        return merged | own
+        # A cov written beside a merge key replaces an inherited std, as it would an inherited cov.
+        replaced = {_RIVALS.get(key) for key in own} if known else set()
+        return {key: entry for key, entry in merged.items() if key not in replaced} | own
 
     def _has_no_colon(self, key: Scalar, value: Node) -> bool:
         if not isinstance(value, Scalar) or value.text or value.style:
@@ -180,7 +189,7 @@ def _stray_advice(previous: Scalar | None, stray: str) -> str:
     if before.count("(") > before.count(")") or stray.count(")") > stray.count("("):
         return 'inside { } a comma ends the value. Put a formula with commas in quotes: "max(a, b)".'
     if (left := re.search(r"(?<![0-9])[0-9]{1,20}$", before[-40:])) and (right := re.match(r"[0-9]+", stray)):
-        return comma_advice(left.group(), right.group())
+        return comma_advice(left.group(), right.group()) + " Inside { } a number cannot hold any comma."
     if glued := re.match(r"([^:=]+?) ?[:=] ?(.+)", shorten(stray)):
         return f"'{glued[0]}' needs a colon and a space. Write {glued[1]}: {glued[2]}."
     return f"'{shorten(stray)}' has no value. Write key: value, and put text that holds a comma in quotes."

@@ -8,7 +8,7 @@ from relcli.render.characters import printable
 from relcli.render.document import Bar, Cell, Document, Heading, Number, Table, Text, Verdict
 from relcli.render.terminal import cell_text, split_columns
 
-_CHARACTERS_ACROSS = 68
+_CHARACTERS_ACROSS = 58
 _ROWS_ON_A_PAGE = 42
 _WIDEST_TEXT = 24
 
@@ -29,7 +29,8 @@ _MATHS = {
 _TEXT = {character: "\\" + character for character in "&%#_"} | {
     "$": r"{\char36}", "{": r"$\{$", "}": r"$\}$", "^": r"\^{}", "~": r"\~{}", "[": "{[}", "]": "{]}", '"': "''",
     "`": "{}`", "…": r"\ldots{}", "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "Æ": r"\AE{}",
-    "ł": r"\l{}", "–": "--", "—": "---", "’": "'", "‘": "`", "“": "``", "”": "''",
+    "ł": r"\l{}", "Ł": r"\L{}", "ı": r"\i{}", "‰": r"$^0\!/_{00}$",
+    "–": "--", "—": "---", "’": "'", "‘": "`", "“": "``", "”": "''",
 }  # fmt: skip
 _ACCENTS = {
     "\u0300": "`",
@@ -37,6 +38,9 @@ _ACCENTS = {
     "\u0302": "^",
     "\u0303": "~",
     "\u0308": '"',
+    "\u0306": "u",
+    "\u0307": ".",
+    "\u030b": "H",
     "\u030a": "r",
     "\u030c": "v",
     "\u0327": "c",

@@ -9,7 +9,15 @@ from relcli.render.document import Cell, Number, Table, Verdict
 from relcli.render.model_tables import without_empty_columns
 from relcli.render.numbers import ABSENT, figure, fixed, interval, probability
 
-_HARMLESS = {"unused-variable", "unused-correlation", "unused-limit-state", "engine-fallback", "not-checked"}
+_HARMLESS = {
+    "unused-variable",
+    "unused-correlation",
+    "unused-limit-state",
+    "engine-fallback",
+    "unused-constant",
+    "fails-at-means",
+    "not-checked",
+}
 
 
 class Rejected(NamedTuple):

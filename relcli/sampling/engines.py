@@ -9,14 +9,15 @@ from relcli.sampling.sampler import Sampler
 
 _SECONDS_TO_COMPILE = 1.6
 _SECONDS_AN_OPERATION = 0.004
-_SECONDS_A_UNIT_OF_COST = 0.75e-9  # what compiling saves
+_SECONDS_A_UNIT_OF_COST = 0.6e-9  # what compiling saves
+_MARGIN = 2  # Numba also takes 130 MB, so it must pay clearly
 
 
 def sampler_for(model: Model, seed: int, engine: str, samples: float) -> tuple[Sampler, list[Notice]]:
     """`samples` is the number that the kernel would serve, over all the runs that will share it."""
     plain = Sampler(model, seed)
     compiling = _SECONDS_TO_COMPILE + _SECONDS_AN_OPERATION * len(model.limit_state.tape.nodes)
-    if engine == "numpy" or (engine == "auto" and samples * plain.cost * _SECONDS_A_UNIT_OF_COST < compiling):
+    if engine == "numpy" or (engine == "auto" and samples * plain.cost * _SECONDS_A_UNIT_OF_COST < _MARGIN * compiling):
         return plain, []
     if not _numba_is_installed():
         if engine == "auto":

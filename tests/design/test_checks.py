@@ -54,7 +54,7 @@ def test_the_shipped_beam_has_eurocode_characteristic_values():
         ("irrigation", "1.2 --max-iter 1", 3, "open"),
         ("steel-beam", "3.8 -m mc --n 1e3", 4, "open"),
         ("steel-beam", "2 -m mc --n 1e3", 0, "met"),
-        ("safe-stopping", "2.82", 4, "open"),  # FORM gives 2.882, but the truth is 2.792
+        ("safe-stopping", "2.82", 4, "not met"),  # FORM gives 2.882, but the truth is 2.792
         ("safe-stopping", "2.82 --no-check", 0, "met"),
         ("thermal-gamma", "1.323", 4, "open"),  # FORM gives 1.318, but the truth is 1.330
     ],

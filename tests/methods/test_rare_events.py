@@ -25,7 +25,7 @@ PLANE = problem("5 - (A + B) / sqrt(2)", "A B")
 def test_within_four_standard_errors(method, name):
     result = run(name, method, cov=0.1)
     assert result.pf == pytest.approx(CASES[name].pf, rel=4 * result.cov, abs=0)
-    assert (result.cov <= 0.1, codes(result)) == (True, set())
+    assert (result.cov <= 0.1, codes(result) - {"fails-at-means"}) == (True, set())
 
 
 @pytest.mark.parametrize("options", [{"method": "subset", "n": 2000}, {"method": "is", "n": 2000}])

@@ -12,6 +12,7 @@ from relcli.model.expression.operations import OPERATIONS
 from relcli.problem.problem import model_of, with_values
 from relcli.sampling import streams
 from relcli.sampling.blocks import Block
+from relcli.sampling.engines import sampler_for
 from relcli.sampling.sampler import Sampler
 from tests.model.test_distributions import CASES, MODIFIED
 from tests.support import PROBLEMS, codes, normal, problem, shipped
@@ -154,9 +155,9 @@ def test_numpy_takes_over_if_compiling_fails(monkeypatch):
 
 
 def test_auto_compiles_only_long_runs():
-    assert relcli.run(shipped("breakwater"), "mc", n=3e6).engine == "numpy"
+    assert sampler_for(model_of(shipped("breakwater")), 0, "auto", 1e8)[0].engine == "numpy"
     assert relcli.run(shipped("breakwater"), "mc", cov=0.01, n=1e12).engine == "numpy"
-    assert relcli.run(shipped("breakwater"), "mc", cov=0.0003, n=1e12).engine == "compiled"
+    assert relcli.run(shipped("breakwater"), "mc", cov=0.0002, n=1e12).engine == "compiled"
 
 
 def test_without_numba_the_message_names_numba(cli, monkeypatch):

@@ -17,6 +17,7 @@ _MOST_MULTIPLIED = 8  # whole powers up to this become products, which are sever
 class Graph:
     def __init__(self) -> None:
         self.nodes: list[Node] = []
+        self.angles: list[int] = []  # the arguments of sin, cos and tan
         self._known: dict[Node, int] = {}
         self._trouble: dict[int, str] = {}  # why a constant has no value
 
@@ -72,6 +73,7 @@ class Graph:
 
     def apply(self, operation: str, *arguments: int) -> int:
         values = [self.value_of(argument) for argument in arguments]
+        self.angles += arguments if operation in ("sin", "cos", "tan") else ()
         if operation == "where" and values[0] is not None and not math.isnan(values[0]):
             return arguments[BRANCHES["where"][values[0] == 0][0]]
         if None not in values:

@@ -13,6 +13,7 @@ MAX_NESTING = 100
 
 _BINDING = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "^": 8}
 _NOT, _NEGATE = 3, 7
+_NOT_FUNCTIONS = {"pow": "Write a^b.", "power": "Write a^b.", "pi": "Write pi without brackets."}
 
 
 class Step(NamedTuple):
@@ -156,6 +157,14 @@ class _Parser:
         else:
             raise self.fault(token, f"a value is missing before '{self.text[token.start : token.end]}'")
         if self.next.kind == "raised":
+            if (
+                token.text not in self.own_names
+                and _function_named(token.text) in FUNCTIONS
+                and token is self.tokens[self.index - 1]
+            ):
+                raise self.fault(
+                    token, "a function has a power", f"Write {token.text}(x)^2, or asin(x) for an inverse."
+                )
             raised = self.take()
             self.number(raised)
             self.steps.append(Step("apply", "^", 2, raised.start))
@@ -164,6 +173,12 @@ class _Parser:
         value, mantissa = float(token.text), token.text.lower().partition("e")[0]
         if math.isinf(value) or (value == 0 and mantissa.strip("-+0._")):
             raise self.fault(token, "a number overflows floating point", "Sizes from 1e-300 to 1e300 can be used.")
+        if (
+            token.text == "0"
+            and self.text[token.end : token.end + 1] == "·"
+            and self.text[token.end + 1 : token.end + 2].isdigit()
+        ):
+            raise self.fault(token, "0· looks like a raised decimal point", "Write the number with a full stop.")
         percent = self.take().text if self.next.text == "%" and token.kind == "number" else ""
         if percent and (self.next.kind == "number" or self.next.text == "("):
             raise self.fault(token, "% is followed by a value", "It means per cent; there is no remainder operator.")
@@ -178,6 +193,7 @@ class _Parser:
         if not known:
             match = nearest(token.text, [*FUNCTIONS, *FUNCTION_SYNONYMS, *self.extra])
             fix = f"Did you mean {match}?" if match else "For a product, put * before the bracket."
+            fix = _NOT_FUNCTIONS.get(name, fix)
             raise self.fault(token, f"there is no function {shorten(token.text)}", fix)
         opening, commas = self.take(), []
         self.nested(0)
@@ -246,7 +262,11 @@ class _Parser:
         if token.kind in ("name", "number") or token.text in ("(", "√"):
             pair = f"{shorten(before.text, 20)}*{shorten(token.text, 20)}"
             fix = f"For a product write {pair}."
-            if token.kind == "name" and token.text not in self.own_names and before.kind == "number":
+            if token.text.lower() == "x10":
+                fix = f"For a power of ten write {before.text}e5, or {before.text}*10^5."
+            elif self.tokens[self.index + 1].text == "=":
+                fix = "Write one formula here, and name its parts under define."
+            elif token.kind == "name" and token.text not in self.own_names and before.kind == "number":
                 fix += " A unit goes under unit, not in the value."
             return self.fault(token, "an operator is missing", fix)
         return self.fault(token, f"'{self.text[token.start : token.end]}' is out of place")

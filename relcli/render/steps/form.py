@@ -34,9 +34,9 @@ def parts(view: View, result: FormResult) -> Document:
 def check_line(check: Check | None, claimed: float | None) -> Document:
     if check is None:
         return []
-    found = f"pf = {probability(check.pf, 2).text}" if check.pf else f"pf < {figure(check.ci[1], 2).text}"
-    found += f" ({probability(check.ci[0], 2).text} to {probability(check.ci[1], 2).text})" if check.pf else ""
-    verdict = {"agrees": "agrees", "disagrees": "DISAGREES", "undecided": "too rough to decide"}[check.verdict]
+    found = f"pf = {probability(check.pf, 3).text}" if check.pf else f"pf < {figure(check.ci[1], 2).text}"
+    found += f" ({probability(check.ci[0], 3).text} to {probability(check.ci[1], 3).text})" if check.pf else ""
+    verdict = {"agrees": "near enough", "disagrees": "DISAGREES", "undecided": "too rough to decide"}[check.verdict]
     if check.verdict == "disagrees" and check.pf and claimed:
         verdict += f" by a factor of {figure(max(check.pf / claimed, claimed / check.pf), 2).text}"
     return [Text([f"Check by {_CHECKS[check.method]}: {found}; {verdict}."])]

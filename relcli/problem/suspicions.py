@@ -1,0 +1,124 @@
+"""Warnings for a valid file that probably does not mean what its author intended."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+
+from relcli.errors import listing
+from relcli.model.distributions.modifiers import Largest, Truncated
+from relcli.model.expression.derivatives import Expansion
+from relcli.model.expression.graph import Graph
+from relcli.model.expression.operations import TESTS
+from relcli.model.expression.parser import Formula
+from relcli.model.expression.tape import CONSTANT, INPUT, Tape
+from relcli.model.model import Model, Notice
+from relcli.problem.draft import Draft
+
+_SUSPICIOUS_COV = 3.0
+_LEAST_KEPT = math.log(1e-6)
+_DEGREES = ("°", "deg", "deg.", "degree", "degrees", "º")
+_NEVER_NEGATIVE = TESTS | {"abs", "sqrt", "exp", "hypot", "cosh"}
+
+
+def suspicions(draft: Draft, model: Model, graph: Graph) -> Iterator[Notice]:
+    if line := draft.source.doubtful_line:
+        message = f"The file is not UTF-8 and was read as Windows-1252, so text such as line {line}'s may be garbled."
+        yield Notice("doubtful-encoding", f"{message} Save it as UTF-8.")
+    yield from _unused(draft, model)
+    yield from _odd_variables(model)
+    yield from _angles_in_degrees(model, graph)
+    yield from _sign_of_g(model)
+    if "e" not in draft.declared and any(map(_uses_bare_e, draft.all_formulas())):
+        yield Notice(
+            "built-in-e", "e is not defined in this file, so it is Euler's number, 2.718. Define it if it is not."
+        )
+
+
+def _unused(draft: Draft, model: Model) -> Iterator[Notice]:
+    used = {model.names[index] for index in model.variables_in(model.limit_state.tape)}
+    named = {name for formula in draft.all_formulas() for name in formula.names}
+    named |= set(draft.solver.inputs if draft.solver else ())
+    for name in draft.declared:
+        if name in draft.listed_as_variables and name not in (named if name in model.constants else used):
+            yield Notice("unused-variable", f"{name} is not used in the limit state.")
+        elif name in draft.constants and name not in named:
+            yield Notice("unused-constant", f"The constant {name} is not used in any formula.")
+    if model.system is not None:
+        members = model.system.logic.members()
+        idle = (name for index, name in enumerate(model.system.components) if index not in members)
+        yield from (Notice("unused-limit-state", f"{name} is not used in the system.") for name in idle)
+
+
+def _odd_variables(model: Model) -> Iterator[Notice]:
+    for name, _, whole, stated, *_ in model.variables:
+        if (cov := stated.get("cov", 0)) >= _SUSPICIOUS_COV and "std" not in stated:
+            yield Notice(
+                "large-cov", f"{name} has a cov of {cov:g}, which is {100 * cov:g} %. For {cov:g} %, write {cov:g}%."
+            )
+        single = whole.parent if isinstance(whole, Largest) else whole
+        if isinstance(single, Truncated) and single.log_mass < _LEAST_KEPT:
+            message = f"truncate keeps less than a millionth of {name}'s distribution."
+            yield Notice("far-truncation", f"{message} Its ends are values of {name}, not numbers of stds.")
+
+
+def _angles_in_degrees(model: Model, graph: Graph) -> Iterator[Notice]:
+    in_degrees = [
+        index for index, variable in enumerate(model.variables) if variable.unit.lower().strip("[] ") in _DEGREES
+    ]
+    for tape in map(graph.tape, islice(graph.angles, 20)):
+        if model.takes_outputs(tape):
+            continue
+        angle = Expansion(tape, model.means)
+        unconverted = [model.names[index] for index in in_degrees if abs(angle.gradient[index]) > 0.1]
+        if unconverted or abs(angle.value) > 2 * math.pi + 1e-9:
+            what = (
+                f"{listing(unconverted)} is in degrees"
+                if unconverted
+                else f"an angle is {angle.value:.4g} at the means"
+            )
+            yield Notice(
+                "angle-in-degrees", f"sin, cos and tan take radians, and {what}. For degrees, write radians(…)."
+            )
+            return
+
+
+def _sign_of_g(model: Model) -> Iterator[Notice]:
+    tape = model.limit_state.tape
+    if model.external is not None:
+        return
+    means = model.means
+    if len(tape.nodes) > 1 and _stays_positive(tape, (means > 0).tolist()):
+        yield Notice(
+            "never-negative",
+            "Failure is g < 0, and this g cannot be negative unless a variable changes sign. "
+            "For a safety factor write R/S - 1, and for a test where(safe, 1, -1).",
+        )
+    g = float(tape.evaluate(lambda index: means[index : index + 1], 1)[0])
+    if g < 0:
+        yield Notice("fails-at-means", "g is negative at the means. Failure is g < 0: check its sign and the units.")
+
+
+def _stays_positive(tape: Tape, is_positive: list[bool]) -> bool:
+    """Whether g is 0 or more for as long as the variables with positive means stay positive."""
+    known: list[bool] = []
+    for operation, arguments, value in tape.nodes:
+        parts = [known[argument] for argument in arguments]
+        if operation in (CONSTANT, INPUT):
+            known.append(value >= 0 if operation == CONSTANT else is_positive[int(value)])
+        elif operation in _NEVER_NEGATIVE or (operation == "*" and arguments[0] == arguments[1]):
+            known.append(True)
+        else:
+            rule = {"max": any(parts), "where": all(parts[1:]), "^": parts[0]}
+            known.append(rule.get(operation, operation in ("+", "*", "/", "min") and all(parts)))
+    return known[-1]
+
+
+def _uses_bare_e(formula: Formula) -> bool:
+    """e^x is surely Euler's number. Anywhere else it may be a void ratio or an eccentricity that was left out."""
+    is_e: list[bool] = []
+    for step in formula.steps:
+        operands = [is_e.pop() for _ in range(step.takes)][::-1]
+        if any(operands[step.text == "^" :]) and step.text != "log":
+            return True
+        is_e.append(step.kind == "name" and step.text == "e")
+    return False
