@@ -3,9 +3,9 @@
 name: Portal frame
 description: A frame with fixed feet under wind and a load at midspan. It collapses if any mechanism forms.
 constants:
-  height: 4 # m
-  span: 9 # m
-  Mp: 190 # mean plastic moment, kNm
+  height: {value: 4, unit: m}
+  span: {value: 9, unit: m}
+  Mp: {value: 190, unit: kNm, description: mean plastic moment}
 variables:
   M1: &moment {distribution: lognormal, mean: Mp, cov: 0.1, unit: kNm, description: plastic moment}
   M2: *moment

@@ -3,9 +3,9 @@
 name: Infinite slope
 description: A layer of soil that can slide on rock, with water seeping parallel to the surface.
 constants:
-  angle: 23 # of the slope, degrees
-  depth: 3 # m
-  gamma_w: 9.81 # kN/m³
+  angle: {value: 23, unit: °}
+  depth: {value: 3, unit: m}
+  gamma_w: {value: 9.81, unit: kN/m³}
   rho: -0.5
 variables:
   c: {distribution: lognormal, mean: 8, cov: 0.3, characteristic: 0.05, unit: kPa, description: effective cohesion}

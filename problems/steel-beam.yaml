@@ -4,8 +4,8 @@
 name: Steel beam in bending
 description: A simply supported IPE 360 floor beam of S355 steel over a life of 50 years.
 constants:
-  L: 8 # span, m
-  W: 1019 # plastic section modulus, cm³
+  L: {value: 8, unit: m, description: span}
+  W: {value: 1019, unit: cm³, description: plastic section modulus}
 variables:
   f_y: {distribution: lognormal, fractile: {p: 0.05, value: 355}, cov: 0.07, characteristic: 0.05, unit: MPa, description: yield strength}
   G: {distribution: normal, mean: 14, cov: 0.1, characteristic: 0.5, unit: kN/m, description: permanent load}

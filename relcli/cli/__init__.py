@@ -8,7 +8,7 @@ import sys
 import click
 
 from relcli import __version__
-from relcli.cli import check, examples, run, solve, sweep
+from relcli.cli import check, examples, report, run, schema, solve, sweep
 from relcli.cli.console import report_error
 from relcli.cli.status import INTERRUPTED, status_of
 
@@ -27,14 +27,24 @@ def cli() -> None:
     """
 
 
-for command in (run.run, run.mc, check.check, solve.solve, sweep.sweep, examples.examples):
+for command in (
+    run.run,
+    run.mc,
+    check.check,
+    solve.solve,
+    sweep.sweep,
+    report.report,
+    examples.examples,
+    schema.schema,
+):
     cli.add_command(command)
 
 
 def invoke(arguments: list[str] | None = None) -> int:
     """Every error becomes a message and an exit status here."""
     try:
-        return cli.main(arguments, "relcli", standalone_mode=False) or 0
+        typed = sys.argv[1:] if arguments is None else arguments
+        return cli.main(arguments, "relcli", standalone_mode=False, obj=typed) or 0
     except click.ClickException as error:
         error.show()
         return error.exit_code

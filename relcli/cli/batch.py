@@ -7,6 +7,7 @@ from typing import Any
 
 from relcli.cli import status
 from relcli.cli.console import error_text, report_error
+from relcli.cli.files import picture_file
 from relcli.cli.formats import show, show_json
 from relcli.cli.inputs import Input, find_inputs
 from relcli.cli.parameters import chosen_format
@@ -19,17 +20,24 @@ from relcli.render.verdict import Rejected, records, summary
 
 
 def run_batch(
-    files: Sequence[str], changes: Mapping[str, float] | None, format_name: str | None, as_json: bool, **settings: Any
+    files: Sequence[str],
+    changes: Mapping[str, float] | None,
+    plot: str | None,
+    format_name: str | None,
+    as_json: bool,
+    **settings: Any,
 ) -> int:
     format_name, study = chosen_format(format_name, as_json), study_from(**settings)
-    inputs = find_inputs(files)
+    picture, inputs = picture_file(plot), find_inputs(files)
     if len(inputs) > 1:
+        if picture:
+            raise InputError("--plot draws one problem. Name a single file.")
         if study.options.journal is not None:
             raise InputError("a journal belongs to one model. Run each problem with a journal of its own.")
         return _run_several(inputs, changes or {}, study, format_name)
     problem = with_values(inputs[0].load(), changes or {})
     result, code = _attempt(problem, study)
-    show_result(problem, result, format_name)
+    show_result(problem, result, format_name, picture)
     return code
 
 

@@ -15,8 +15,12 @@ def shipped_problems() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
+def _names_starting_with(context: click.Context, parameter: click.Parameter, typed: str) -> list[str]:
+    return [name for name in shipped_problems() if name.startswith(typed)]
+
+
 @click.command(short_help="List the shipped problems, or print one.")
-@click.argument("name", required=False)
+@click.argument("name", required=False, shell_complete=_names_starting_with)
 def examples(name: str | None) -> None:
     """List the shipped problems, or print the one named.
 

@@ -69,7 +69,13 @@ def stacked(*decorators: Callable[[Command], Command]) -> Callable[[Command], Co
     return apply
 
 
-files = click.argument("files", nargs=-1, metavar="[FILE]...")
+PATH = click.Path(readable=False)  # only so that a shell completes it; each command checks its own paths
+
+file = click.argument("file", type=PATH)
+files = click.argument("files", nargs=-1, type=PATH, metavar="[FILE]...")
+plot = click.option(
+    "--plot", metavar="FILE", type=PATH, help="Draw the result's figures into a .png, .svg or .pdf file."
+)
 method = click.option(
     "--method",
     "-m",
@@ -140,7 +146,11 @@ _SETTINGS: dict[str, dict[str, Any]] = {
         "help": "How many cores to use. It never changes the result.  [default: all; 1 for an external model]",
     },
     "allow_exec": {"is_flag": True, "default": None, "help": "Let the problem's model run its program or Python file."},
-    "journal": {"metavar": "PATH", "help": "Keep a model's finished evaluations here, and go on from them."},
+    "journal": {
+        "metavar": "PATH",
+        "type": PATH,
+        "help": "Keep a model's finished evaluations here, and go on from them.",
+    },
     "max_evaluations": {
         "metavar": "N",
         "callback": _whole,

@@ -6,6 +6,7 @@ from typing import Any
 
 from relcli.cli import status
 from relcli.cli.console import say, warn
+from relcli.cli.files import OutputFile
 from relcli.cli.formats import show, show_json
 from relcli.cli.progress import progress_bar
 from relcli.design.resources import equipped
@@ -40,7 +41,7 @@ def status_for(result: Result) -> int:
     return status.ANSWERED if result.requirement is None or result.requirement.verdict == "met" else status.NOT_MET
 
 
-def show_result(problem: Problem, result: Result, format_name: str) -> None:
+def show_result(problem: Problem, result: Result, format_name: str, picture: OutputFile | None) -> None:
     if format_name == "json":
         show_json(result.to_dict())
     else:
@@ -49,6 +50,11 @@ def show_result(problem: Problem, result: Result, format_name: str) -> None:
         document += result_document(model_of(problem), result, changes_of(problem), whole)
         show(document, format_name, result.warnings)
     tell_doubts(result)
+    if picture:
+        from relcli.render.figures import canvas, selection
+
+        panels = selection.result_panels(model_of(problem), result)
+        picture.write(canvas.picture(panels, picture.kind, problem.name))
 
 
 def tell_doubts(result: Result, about: str = "") -> None:

@@ -13,6 +13,7 @@ from relcli.cli import parameters
 @parameters.changes
 @parameters.settings()
 @parameters.extras
+@parameters.plot
 @parameters.output
 def run(**arguments: Any) -> int:
     """Find the reliability index and the probability of failure.
@@ -36,6 +37,7 @@ def run(**arguments: Any) -> int:
 @parameters.changes
 @parameters.settings("mc")
 @parameters.extras
+@parameters.plot
 @parameters.output
 def mc(**arguments: Any) -> int:
     """Find the probability of failure by Monte Carlo. Ctrl-C prints the estimate so far.

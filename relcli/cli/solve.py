@@ -9,7 +9,7 @@ from relcli.cli import parameters, status
 
 
 @click.command(short_help="Find the value of a parameter that meets a target.")
-@click.argument("file")
+@parameters.file
 @click.option("--for", "name", metavar="NAME", required=True, help="The constant or VARIABLE.parameter to find.")
 @click.option("--beta", metavar="B", callback=parameters.number, help="The target as a reliability index.")
 @click.option("--pf", metavar="P", callback=parameters.number, help="The target as a probability of failure.")
@@ -21,6 +21,7 @@ from relcli.cli import parameters, status
 @parameters.changes
 @parameters.settings()
 @parameters.extras
+@parameters.plot
 @parameters.output
 def solve(
     file: str,
@@ -30,6 +31,7 @@ def solve(
     reliability: float | None,
     between: tuple[str, str] | None,
     changes: Mapping[str, float] | None,
+    plot: str | None,
     format_name: str | None,
     as_json: bool,
     **settings: Any,
@@ -43,6 +45,7 @@ def solve(
       relcli solve problems/irrigation.yaml --for a --reliability 0.95
       relcli solve problems/breakwater.yaml --for X2.mean --beta 3.8
     """
+    from relcli.cli.files import picture_file
     from relcli.cli.inputs import single_problem
     from relcli.cli.results import running, show_result, status_for, study_from
     from relcli.design import solve as solver
@@ -50,14 +53,14 @@ def solve(
 
     format_name, study = parameters.chosen_format(format_name, as_json), study_from(**settings)
     target, ends = _target(beta, pf, reliability), _ends(between)
-    problem = single_problem(file, changes)
+    picture, problem = picture_file(plot), single_problem(file, changes)
     try:
         with running(problem, study) as ready:
             problem, result = solver.solve(problem, name, target, ends, ready)
     except Interrupted as interruption:
-        show_result(problem, interruption.result, format_name)
+        show_result(problem, interruption.result, format_name, picture)
         return status.INTERRUPTED
-    show_result(problem, result, format_name)
+    show_result(problem, result, format_name, picture)
     return status_for(result)
 
 

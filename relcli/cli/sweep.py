@@ -42,7 +42,7 @@ def _values(text: str) -> list[float]:
 
 
 @click.command(short_help="Tabulate and chart the result over one or two parameters.")
-@click.argument("file")
+@parameters.file
 @click.option(
     "--over",
     "ranges",
@@ -56,11 +56,13 @@ def _values(text: str) -> list[float]:
 @parameters.changes
 @parameters.settings()
 @parameters.extras
+@parameters.plot
 @parameters.output
 def sweep(
     file: str,
     ranges: Sequence[tuple[str, Sequence[float]]],
     changes: Mapping[str, float] | None,
+    plot: str | None,
     format_name: str | None,
     as_json: bool,
     **settings: Any,
@@ -75,6 +77,7 @@ def sweep(
       relcli sweep problems/breakwater.yaml --over X2.mean=3000:10000:15
       relcli sweep problems/irrigation.yaml --over a=0.5:2:7 --over rho=-0.5,0,0.5
     """
+    from relcli.cli.files import picture_file
     from relcli.cli.formats import show, show_json
     from relcli.cli.inputs import single_problem
     from relcli.cli.results import running, status_for, study_from, tell_doubts_of_sweep
@@ -85,7 +88,7 @@ def sweep(
     from relcli.render.verdict import records
 
     format_name, study = parameters.chosen_format(format_name, as_json), study_from(**settings)
-    problem = single_problem(file, changes)
+    picture, problem = picture_file(plot), single_problem(file, changes)
     points = sweeper.grid(problem, ranges)
     results: list[Result] = []
     worst = status.ANSWERED
@@ -111,4 +114,9 @@ def sweep(
             format_name,
         )
     tell_doubts_of_sweep(results)
+    if picture and results:
+        from relcli.render.figures import canvas, selection
+
+        panels = selection.sweep_panels(model_of(problem), results, study.required_beta)
+        picture.write(canvas.picture(panels, picture.kind, problem.name))
     return worst

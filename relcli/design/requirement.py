@@ -15,7 +15,8 @@ _ROUNDING = 1e-6
 _DECIDING_COV = 0.005
 
 
-def judge(result: Result, required: float) -> Requirement:
+def judge(result: Result, required: float, sampled: Result | None = None) -> Requirement:
+    """`sampled` is a longer run, which stands in for FORM's own check."""
     if not result.converged:
         return Requirement(required, "open", "there is no answer")
     if "never-negative" in dict(result.warnings):
@@ -29,7 +30,8 @@ def judge(result: Result, required: float) -> Requirement:
         )
     beta = beta_of(result.pf or 0.0) if result.beta is None else result.beta
     met = beta >= required - _ROUNDING
-    if (check := getattr(result, "check", None)) is not None:
+    check: Any = sampled if sampled and sampled.converged and hasattr(sampled, "ci") else getattr(result, "check", None)
+    if check is not None:
         low, high = beta_of(check.ci[1]), beta_of(check.ci[0])
         confirmed = low >= required if met else high < required
         # On the very line, an approximation stands if precise sampling cannot tell it from the truth.

@@ -40,6 +40,7 @@ class Stage(NamedTuple):
     failures: int
     pf: float | None
     cov: float | None
+    ci: tuple[float, float]
 
 
 class Centre(NamedTuple):
@@ -183,4 +184,6 @@ def run(model: Model, options: Options) -> ImportanceResult:
 
 
 def _stage(name: str, sums: Sums) -> Stage:
-    return Stage(name, sums.samples, sums.failures, sums.estimate.pf or None, finite(sums.estimate.cov))
+    return Stage(
+        name, sums.samples, sums.failures, sums.estimate.pf or None, finite(sums.estimate.cov), sums.estimate.interval
+    )

@@ -54,6 +54,7 @@ class Solver(NamedTuple):
     folder: str
     timeout: float | None
     description: str  # what would run
+    digests: Mapping[str, str]  # the SHA-256 of each file and template, for a report
 
 
 class External(NamedTuple):

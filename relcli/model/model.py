@@ -80,6 +80,7 @@ class Model:
     description: str
     variables: tuple[Variable, ...]
     constants: Mapping[str, float]
+    constant_units: Mapping[str, str]
     definitions: Mapping[str, Formula]
     correlation: Correlation
     limit_state: Expression

@@ -46,6 +46,7 @@ def build_model(draft: Draft, overrides: Mapping[Target, float], faults: Faults)
         description=draft.description,
         variables=tuple(variables),
         constants=scope.constants(),
+        constant_units={name: value.unit for name, value in draft.constants.items() if value.unit},
         definitions={
             name: value.content for name, value in draft.definitions.items() if isinstance(value.content, Formula)
         },

@@ -16,6 +16,7 @@ class Value(NamedTuple):
 
     content: float | Formula
     written: Scalar
+    unit: str = ""  # of a constant
 
     @property
     def line(self) -> int:

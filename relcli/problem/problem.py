@@ -63,7 +63,7 @@ def read_capped(file: BinaryIO) -> bytes:
 
 def from_bytes(data: bytes, label: str, default_name: str, folder: Path | None = None) -> Problem:
     source = decode(data, label)
-    source.folder = folder or source.folder
+    source.data, source.folder = data, folder or source.folder
     return _from_tree(parse_yaml(source), source, default_name)
 
 
@@ -78,6 +78,10 @@ def _from_tree(root: Node, source: Source, default_name: str) -> Problem:
 
 def model_of(problem: Problem) -> Model:
     return problem._model
+
+
+def source_of(problem: Problem) -> Source:
+    return problem._draft.source
 
 
 def changes_of(problem: Problem) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """Reads `model`: a command or a Python function whose outputs are names in the limit state."""
 
+import hashlib
 import re
 import shlex
 import unicodedata
@@ -72,9 +73,16 @@ def read_solver(reader: Reader, draft: Draft, entries: dict[str, Entry]) -> Solv
             set(call.keywords),
             f"the Python function {call.name} in {call.file}",
         )
-    return Solver(
-        call, tuple(sorted(used)), tuple(draft.outputs), files, str(folder), _timeout(reader, entries), description
-    )
+    paths = [reader.text(entry) for entry in _template_entries(reader, entries)]
+    read = files | {path: model_files.read_file(folder, path, 0) for path in paths}
+    digests = {path: hashlib.sha256(file.content).hexdigest() for path, file in read.items()}
+    inputs, timeout = tuple(sorted(used)), _timeout(reader, entries)
+    return Solver(call, inputs, tuple(draft.outputs), files, str(folder), timeout, description, digests)
+
+
+def _template_entries(reader: Reader, entries: dict[str, Entry]) -> list[Entry]:
+    shape = "templates: {beam.inp: beam.inp.in}"
+    return list(reader.named(entries["templates"].node, shape).values()) if "templates" in entries else []
 
 
 def _words(node: Node, shape: str) -> list[Scalar]:
@@ -99,11 +107,10 @@ def _read_command(
     reader: Reader, draft: Draft, entries: dict[str, Entry], words: list[Scalar], known: set[str]
 ) -> Command:
     folder, templates = draft.source.folder, {}
-    if "templates" in entries:
-        for entry in reader.named(entries["templates"].node, "templates: {beam.inp: beam.inp.in}").values():
-            target, path = model_files.inside(entry.key, entry.line), reader.text(entry)
-            content = model_files.read_file(folder, path, entry.line).content
-            templates[target] = model_files.parse_template(content, known, path, entry.line)
+    for entry in _template_entries(reader, entries):
+        target, path = model_files.inside(entry.key, entry.line), reader.text(entry)
+        content = model_files.read_file(folder, path, entry.line).content
+        templates[target] = model_files.parse_template(content, known, path, entry.line)
     outputs = {reader.name(entry): _read_output(reader, entry) for entry in output_entries(reader, entries)}
     arguments = tuple(model_files.parse_template(word.text.encode(), known, "command", word.line) for word in words)
     return Command(arguments, templates, outputs)

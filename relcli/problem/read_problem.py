@@ -31,7 +31,7 @@ _STRAY_KEYS = {
     )
 }
 _SECTIONS = {"variables": f"R: {SHAPE}", "constants": "a: 70", "define": "area: b * h"}
-_WAYS_TO_STATE_G = (("limit_state",), ("capacity", "demand"), ("limit_states", "system"))
+WAYS_TO_STATE_G = (("limit_state",), ("capacity", "demand"), ("limit_states", "system"))
 _SEE_EXAMPLE = "For a file to start from, run: relcli examples breakwater"
 
 
@@ -161,8 +161,8 @@ def _read_key(reader: Reader, draft: Draft, key: str, entry: Entry) -> None:
 
 
 def _check_way_of_stating_g(faults: Faults, entries: dict[str, Entry], line: int, may_be_misspelt: bool) -> None:
-    used = [way for way in _WAYS_TO_STATE_G if entries.keys() & way]
-    choices = "; or ".join(listing(way) for way in _WAYS_TO_STATE_G)
+    used = [way for way in WAYS_TO_STATE_G if entries.keys() & way]
+    choices = "; or ".join(listing(way) for way in WAYS_TO_STATE_G)
     if len(used) > 1:
         given = [key for way in used for key in way if key in entries]
         faults.add(f"g is stated twice, by {listing(given)}. Give {choices}.", max(entries[key].line for key in given))

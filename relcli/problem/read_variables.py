@@ -15,8 +15,8 @@ SHAPE = "{distribution: normal, mean: 10, std: 2}"
 _FAMILIES = {keys.fold(word): family for family in FAMILIES for word in (family.name, *family.synonyms)}
 _CONSTANT = ("constant", "deterministic", "fixed")
 _SPELLINGS = keys.spellings(keys.VARIABLE + keys.PARAMETERS)
-_LABELS = ("distribution", "unit", "description")
-_MODIFIERS = ("truncate", "max_of", "characteristic")
+LABELS = ("distribution", "unit", "description")
+MODIFIER_KEYS = ("truncate", "max_of", "characteristic")
 
 
 def read_variable(reader: Reader, name: str, entry: Entry) -> VariableDraft | Value:
@@ -38,7 +38,7 @@ def read_variable(reader: Reader, name: str, entry: Entry) -> VariableDraft | Va
         return _read_constant(reader, entries, entry.line)
     family = _family(word, entries["distribution"].line)
     labels = {key: reader.text(entries[key]) for key in ("unit", "description") if key in entries}
-    values = _read_values(reader, name, family, {key: item for key, item in entries.items() if key not in _LABELS})
+    values = _read_values(reader, name, family, {key: item for key, item in entries.items() if key not in LABELS})
     if "median" in values and values.keys() & {"std", "cov"} and not values.keys() & {"fractile", "mean", "sigma_log"}:
         values |= {"fractile_p": values["median"]._replace(content=0.5), "fractile": values.pop("median")}
     try:
@@ -59,13 +59,13 @@ def _read_constant(reader: Reader, entries: dict[str, Entry], line: int) -> Valu
     if "distribution" in entries and keys.fold(reader.text(entries["distribution"])) not in _CONSTANT:
         raise Refusal("a constant has no distribution. Move this under variables.", line)
     stated = "value" if "value" in entries else "mean"
-    for key in entries.keys() - {stated, *_LABELS}:
+    for key in entries.keys() - {stated, *LABELS}:
         if key not in ("std", "cov") or reader.value(entries[key]).content != 0:
             fix = "For a random variable, give a distribution and its parameters."
             raise Refusal(f"a constant takes only value, not {shorten(entries[key].key)}. {fix}", entries[key].line)
     if stated not in entries:
         raise Refusal("value is missing.", line)
-    return reader.value(entries[stated])
+    return reader.value(entries[stated])._replace(unit=reader.text(entries["unit"]) if "unit" in entries else "")
 
 
 def _family(word: str, line: int) -> Family:
@@ -83,7 +83,7 @@ def _family(word: str, line: int) -> Family:
 
 
 def _read_values(reader: Reader, name: str, family: Family, entries: dict[str, Entry]) -> dict[str, Value]:
-    allowed = _allowed_keys(family)
+    allowed = allowed_keys(family)
     values: dict[str, Value] = {}
     unread = len(entries)
     for written, entry in entries.items():
@@ -108,16 +108,16 @@ def _read_values(reader: Reader, name: str, family: Family, entries: dict[str, E
     return values
 
 
-def _allowed_keys(family: Family) -> list[str]:
+def allowed_keys(family: Family) -> list[str]:
     if family.name.startswith(from_scipy.PREFIX):
-        return ["args", *_MODIFIERS]
+        return ["args", *MODIFIER_KEYS]
     shift = ["shift"] if family.starts_at_zero else []
-    return list(dict.fromkeys([*family.parameter_names, "std", "cov", "fractile", *shift, *_MODIFIERS]))
+    return list(dict.fromkeys([*family.parameter_names, "std", "cov", "fractile", *shift, *MODIFIER_KEYS]))
 
 
 def _misplaced(reader: Reader, family: Family, key: str, entry: Entry, allowed: list[str]) -> Refusal:
     if key not in _SPELLINGS.values():
-        return reader.unknown_key(entry, [*allowed, *_LABELS])
+        return reader.unknown_key(entry, [*allowed, *LABELS])
     if "args" in allowed:
         fix = f"Its parameters go under args: {', '.join(family.parameter_names)}."
     elif key in ("lower", "upper"):

@@ -26,7 +26,14 @@ class Source:
         self.label, self.text = label, text
         self.lines = text.split("\n")
         self.folder = Path()  # what its paths are relative to
+        self.data = b""  # as it was read
         self.doubtful_line = 0  # where the text suggests that its encoding was guessed wrongly
+
+    @property
+    def sha256(self) -> str:
+        import hashlib
+
+        return hashlib.sha256(self.data).hexdigest()
 
     def line(self, number: int) -> str:
         return self.lines[number - 1] if 0 < number <= len(self.lines) else ""

@@ -9,9 +9,7 @@ _DOUBTFUL = "?"
 
 
 def chart_lines(chart: Chart, width: int) -> list[str]:
-    count = len(chart.curves)
-    picks = range(count) if count <= len(_MARKERS) else [round(i * (count - 1) / 5) for i in range(6)]
-    curves = list(zip(_MARKERS, (chart.curves[index] for index in picks), strict=False))
+    curves = list(zip(_MARKERS, chart.some_curves(len(_MARKERS)), strict=False))
     points = [(x, y, _DOUBTFUL if doubtful else marker) for marker, curve in curves for x, y, doubtful in curve.points]
     if not points:
         return []

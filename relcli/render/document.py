@@ -41,6 +41,11 @@ class Chart(NamedTuple):
     def title(self) -> str:
         return f"{self.y_label} against {self.x_label}"
 
+    def some_curves(self, most: int) -> Sequence[Curve]:
+        """All of them, or as many as can be told apart, evenly spread."""
+        last = len(self.curves) - 1
+        return self.curves if last < most else [self.curves[round(step * last / (most - 1))] for step in range(most)]
+
 
 class Heading(NamedTuple):
     text: str

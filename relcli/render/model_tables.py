@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from relcli.errors import listing, shorten
-from relcli.model.model import Model
+from relcli.model.model import Model, System
 from relcli.render.document import Cell, Document, Heading, Table, Text
 from relcli.render.numbers import digits_to_resolve, figure, fixed, given
 
@@ -74,30 +74,45 @@ def assignments(values: Mapping[str, float]) -> list[str]:
     return [f"{name} = {given(value).text}" for name, value in values.items()]
 
 
-def _formulas(view: View, changes: Mapping[str, float]) -> list[str]:
+def setting_lines(view: View, changes: Mapping[str, float]) -> list[str]:
     model = view.model
-    lines = [f"Constants: {', '.join(view.few(assignments(model.constants), 'constants'))}"] if model.constants else []
+    units = (model.constant_units.get(name, "") for name in model.constants)
+    constants = [f"{text} {unit}".strip() for text, unit in zip(assignments(model.constants), units, strict=True)]
+    lines = [f"Constants: {', '.join(view.few(constants, 'constants'))}"] if constants else []
     lines += [f"Changed from the file: {listing(assignments(changes))}"] if changes else []
-    lines += view.few(
-        [f"{name} = {view.formula(part.text)}" for name, part in model.definitions.items()], "definitions"
-    )
     if model.external is not None:
         solver = model.external.solver
         lines.append(
             f"Model: {listing(solver.outputs)} from {listing(solver.inputs)}, by {view.formula(solver.description)}"
         )
-    if model.system is not None:
-        parts = model.system.components.items()
-        lines += view.few([f"{name}: g = {view.formula(part.formula.text)}" for name, part in parts], "limit states")
-        meaning = {"series": "series (it fails when any g < 0)", "parallel": "parallel (it fails when every g < 0)"}
-        return [
-            *lines,
-            f"System: {meaning.get(model.system.text, f'fails when {view.formula(model.system.text)} fail')}",
-        ]
-    return [*lines, f"g = {view.formula(model.limit_state.formula.text)}", "Failure is g < 0."]
+    return lines
+
+
+def system_line(view: View, system: System) -> str:
+    meaning = {"series": "series (it fails when any g < 0)", "parallel": "parallel (it fails when every g < 0)"}
+    return f"System: {meaning.get(system.text, f'it fails with {view.formula(system.text)}')}"
+
+
+def _formulas(view: View, changes: Mapping[str, float]) -> list[str]:
+    model = view.model
+    definitions = [f"{name} = {view.formula(part.text)}" for name, part in model.definitions.items()]
+    lines = setting_lines(view, changes) + view.few(definitions, "definitions")
+    if model.system is None:
+        return [*lines, f"g = {view.formula(model.limit_state.formula.text)}", "Failure is g < 0."]
+    parts = [f"{name}: g = {view.formula(part.formula.text)}" for name, part in model.system.components.items()]
+    return [*lines, *view.few(parts, "limit states"), system_line(view, model.system)]
 
 
 def description_document(model: Model, description: "Description", changes: Mapping[str, float]) -> Document:
+    at_means = f"At the means, g = {figure(description.g_at_means, 6).text}."
+    lines = [
+        *_formulas(View(model, whole=True), changes),
+        "The model has not been run." if model.external else at_means,
+    ]
+    return [*_title(model), *description_tables(model, description), Text(lines)]
+
+
+def description_tables(model: Model, description: "Description") -> Document:
     view = View(model, whole=True)
     summaries = description.variables.items()
     families = [[name, v.distribution, _parameters(v), v.description] for name, v in summaries]
@@ -111,22 +126,16 @@ def description_document(model: Model, description: "Description", changes: Mapp
         ]
         for name, v in summaries
     ]
-    document = [
-        *_title(model),
+    document: Document = [
         without_empty_columns(Table("Distributions", ["name", "family", "parameters", "description"], families)),
         without_empty_columns(Table("Moments and fractiles", ["name", "mean", "std", "5 %", "95 %", "unit"], moments)),
     ]
-    at_means = f"At the means, g = {figure(description.g_at_means, 6).text}."
-    at_means = "The model has not been run." if model.external else at_means
     if description.correlations:
         pairs: list[list[Cell]] = [
             [*pair.variables, fixed(pair.pearson, 4), fixed(pair.normal, 4)] for pair in description.correlations
         ]
         document.append(Table("Correlations", ["of", "and", "Pearson", "in normal space"], pairs, labels=2))
-    return [
-        *document,
-        Text([*_formulas(view, changes), at_means]),
-    ]
+    return document
 
 
 def _parameters(variable: "VariableSummary") -> str:

@@ -1,0 +1,101 @@
+"""The JSON Schema of a problem file, from the declarations that the reader uses.
+
+It describes the standard spellings. The reader accepts more, and checks what a schema cannot.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from relcli.model.distributions import FAMILIES
+from relcli.problem import keys
+from relcli.problem.read_problem import WAYS_TO_STATE_G
+from relcli.problem.read_variables import LABELS, MODIFIER_KEYS, allowed_keys
+
+Schema = dict[str, Any]
+
+_VALUE: Schema = {"type": ["number", "string"]}
+_TEXT: Schema = {"type": "string"}
+_VARIABLE_KEYS = {key.name: key for key in keys.VARIABLE + keys.PARAMETERS}
+
+
+def problem_schema() -> Schema:
+    output = _mapping(keys.OUTPUT, default=_TEXT) | {"required": ["pattern"]}
+    model = {
+        "command": _list(_VALUE),
+        "python": _TEXT,
+        "outputs": {"anyOf": [_list(_TEXT), _by_name(output)]},
+        "templates": _by_name(_TEXT),
+        "files": _list(_TEXT),
+        "vectorized": {"type": "boolean"},
+    }
+    pair = {"type": "array", "items": [_TEXT, _TEXT, _VALUE], "minItems": 3, "maxItems": 3}
+    matrix = _whole(keys.MATRIX, {"order": _list(_TEXT), "matrix": _list(_list(_VALUE))})
+    constant = _variable_with(["value", *LABELS])
+    shapes = {
+        "format": {"const": keys.FORMAT_VERSION},
+        "variables": _by_name({"anyOf": [_VALUE, _variable()]}),
+        "constants": _by_name({"anyOf": [_VALUE, constant]}),
+        "define": _by_name(_VALUE),
+        "correlations": {"anyOf": [_list(pair), matrix]},
+        "correlation_type": {"enum": [key.name for key in keys.CORRELATION_TYPES]},
+        "limit_states": _by_name(_VALUE),
+        "system": {"anyOf": [{"enum": ["series", "parallel"]}, _TEXT]},
+        "sigma_bounds": _whole(keys.SIGMA_BOUNDS),
+        "model": _mapping(keys.MODEL, model) | {"required": ["outputs"]},
+    }
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "A relcli problem",
+        **_mapping(keys.PROBLEM, shapes),
+        "required": ["variables"],
+        "oneOf": [{"required": list(way)} for way in WAYS_TO_STATE_G],
+    }
+
+
+def _variable() -> Schema:
+    names = [*(family.name for family in FAMILIES), "gumbel_max"]
+    cases: list[tuple[Schema, list[str]]] = [
+        ({"enum": [family.name, *family.synonyms]}, allowed_keys(family)) for family in FAMILIES
+    ]
+    cases += [({"const": "constant"}, ["value"]), ({"pattern": r"^scipy\."}, ["args", *MODIFIER_KEYS])]
+    family = {"anyOf": [{"enum": [*names, "constant"]}, {"type": "string", "pattern": r"^scipy\.\w+$"}]}
+    return {
+        "type": "object",
+        "properties": {"distribution": {"description": _VARIABLE_KEYS["distribution"].meaning, **family}},
+        "required": ["distribution"],
+        "allOf": [
+            {
+                "if": {"properties": {"distribution": test}, "required": ["distribution"]},
+                "then": _variable_with([*allowed, *LABELS]),
+            }
+            for test, allowed in cases
+        ],
+    }
+
+
+def _variable_with(names: Iterable[str]) -> Schema:
+    shapes = {
+        "fractile": _whole(keys.FRACTILE),
+        "args": _by_name(_VALUE),
+        "truncate": {"type": "array", "items": {"type": ["number", "string", "null"]}, "minItems": 2, "maxItems": 2},
+    }
+    return _mapping([_VARIABLE_KEYS[name] for name in names], shapes)
+
+
+def _mapping(
+    declared: Iterable[keys.Key], shapes: Mapping[str, Schema] | None = None, default: Schema = _VALUE
+) -> Schema:
+    properties = {key.name: {"description": key.meaning, **(shapes or {}).get(key.name, default)} for key in declared}
+    return {"type": "object", "properties": properties, "additionalProperties": False}
+
+
+def _whole(declared: tuple[keys.Key, ...], shapes: Mapping[str, Schema] | None = None) -> Schema:
+    return _mapping(declared, shapes) | {"required": [key.name for key in declared]}
+
+
+def _list(item: Schema) -> Schema:
+    return {"type": "array", "items": item}
+
+
+def _by_name(item: Schema) -> Schema:
+    return {"type": ["object", "null"], "additionalProperties": item}

@@ -1,0 +1,1 @@
+"""Figures, drawn by Matplotlib: the extra named `plot`."""

@@ -1,0 +1,76 @@
+"""Densities and CDFs: of a variable, of capacity and demand, and of the safety factor and margin."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from relcli.design.shapes import MarginShapes, Profile, profile_of
+from relcli.model.model import Variable
+from relcli.render.figures.canvas import BLUE, FAILING, GREY, RED, Panel, label
+from relcli.render.numbers import figure
+
+_Y_LABELS = {"density": "probability density", "cdf": "probability of a lower value"}
+_TITLES = {"density": "density", "cdf": "CDF"}
+
+
+def variable_panel(variable: Variable, design: float | None) -> Panel:
+    def draw(axes: Axes) -> None:
+        profile = profile_of(variable.distribution, also=[] if design is None else [design])
+        axes.plot(profile.x, profile.density, color=BLUE, label=label(variable.label))
+        if variable.characteristic is not None:
+            value = variable.distribution.quantile(variable.characteristic)
+            axes.axvline(value, color=GREY, linestyle=":", label=f"characteristic, {figure(value).text}")
+        if design is not None:
+            axes.axvline(design, color=RED, linestyle="--", label=f"design, {figure(design).text}")
+        _finish(axes, label(f"{variable.name}, {variable.description}".rstrip(", "), variable.unit, 40), "density")
+
+    return Panel(f"Density of {label(variable.name)}", draw)
+
+
+def margin_panels(shapes: MarginShapes) -> list[Panel]:
+    panels = [Panel(f"Capacity and demand: {_TITLES[kind]}", partial(_both, shapes, kind)) for kind in _TITLES]
+    for name, formula, profile, limit in (
+        ("Safety factor", "capacity / demand", shapes.factor, 1),
+        ("Safety margin", label("capacity − demand", shapes.unit), shapes.margin, 0),
+    ):
+        if profile is not None:
+            panels += [
+                Panel(f"{name}: {_TITLES[kind]}", partial(_against_limit, profile, limit, formula, kind))
+                for kind in _TITLES
+            ]
+    return panels
+
+
+def _both(shapes: MarginShapes, kind: str, axes: Axes) -> None:
+    capacity, demand = shapes.capacity, shapes.demand
+    sides = (("capacity", capacity, shapes.fixed[0], BLUE, "-"), ("demand", demand, shapes.fixed[1], RED, "--"))
+    for name, profile, value, colour, line in sides:
+        if profile is None:
+            axes.axvline(value, color=colour, linestyle=line, label=name)
+        else:
+            axes.plot(profile.x, getattr(profile, kind), color=colour, linestyle=line, label=name)
+    if capacity is not None and demand is not None:
+        x = np.linspace(capacity.x[0], demand.x[-1], 200)
+        curves = [np.interp(x, side.x, getattr(side, kind)) for side in (capacity, demand)]
+        if kind == "density" and x[0] < x[-1]:
+            axes.fill_between(x, np.minimum(*curves), **FAILING, label="overlap, where failure arises")
+    elif (only := capacity or demand) is not None:
+        fails = only.x <= shapes.fixed[1] if only is capacity else only.x >= shapes.fixed[0]
+        axes.fill_between(only.x[fails], getattr(only, kind)[fails], **FAILING, label="fails")
+    _finish(axes, label("capacity, demand", shapes.unit), kind)
+
+
+def _against_limit(profile: Profile, limit: float, formula: str, kind: str, axes: Axes) -> None:
+    y = getattr(profile, kind)
+    failing = np.append(profile.x[profile.x < limit], limit)
+    axes.plot(profile.x, y, color=BLUE)
+    axes.fill_between(failing, np.interp(failing, profile.x, y), **FAILING, label=f"fails: below {limit}")
+    axes.axvline(limit, color=RED, linewidth=0.9)
+    _finish(axes, formula, kind)
+
+
+def _finish(axes: Axes, x_label: str, kind: str) -> None:
+    axes.set(xlabel=x_label, ylabel=_Y_LABELS[kind])
+    axes.set_ylim(0, 1.03 if kind == "cdf" else 1.25 * axes.get_ylim()[1])
+    axes.legend(loc="lower right" if kind == "cdf" else "upper right")

@@ -1,0 +1,84 @@
+"""Figures of the sampling methods."""
+
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+
+from relcli.methods.histogram import Bin
+from relcli.methods.rare.levels import Level
+from relcli.render.figures.canvas import BLUE, FAILING, GREY, RED, SKY, Panel, log_ticks, series_style
+
+Row = tuple[int, float | None, tuple[float, float]]  # samples, pf and its interval
+
+
+def histogram_panel(bins: Sequence[Bin]) -> Panel:
+    total = sum(entry.samples for entry in bins)
+
+    def draw(axes: Axes) -> None:
+        closed = [(low, high, count) for low, high, count in bins if low is not None and high is not None]
+        width = min((high - low for low, high, _ in closed), default=1.0)
+        for fails, style in ((False, {"color": SKY, "edgecolor": "white"}), (True, {**FAILING, "linewidth": 0.6})):
+            # An open-ended bin is drawn as wide as the others.
+            spans = [
+                (
+                    (high or 0) - width if low is None else low,
+                    width if low is None or high is None else high - low,
+                    count,
+                )
+                for low, high, count in bins
+                if (high is not None and high <= 0) == fails
+            ]
+            share = sum(count for _, _, count in spans) / total
+            name = f"fails: {100 * share:.3g} %" if fails else "safe"
+            if spans:
+                heights = [100 * count / total * width / span for _, span, count in spans]
+                axes.bar(
+                    [start for start, _, _ in spans],
+                    heights,
+                    [span for _, span, _ in spans],
+                    align="edge",
+                    label=name,
+                    **style,
+                )
+        axes.axvline(0, color=RED, linewidth=0.9)
+        axes.set(xlabel="g", ylabel=f"share of {total:,} samples (%)")
+        axes.margins(y=0.2)
+        axes.legend()
+
+    return Panel("Histogram of g", draw)
+
+
+def convergence_panel(rows: Sequence[Row]) -> Panel:
+    def draw(axes: Axes) -> None:
+        seen = [(samples, pf, ci) for samples, pf, ci in rows if pf]
+        unseen = [(samples, ci[1]) for samples, pf, ci in rows if not pf]
+        if seen:
+            errors = [[max(pf - ci[0], 0) for _, pf, ci in seen], [max(ci[1] - pf, 0) for _, pf, ci in seen]]
+            x, y = [row[0] for row in seen], [row[1] for row in seen]
+            axes.errorbar(x, y, errors, **series_style(0), capsize=3, elinewidth=1, label="pf and its 95 % interval")
+            axes.axhline(y[-1], color=GREY, linewidth=0.7, linestyle=":")
+        if unseen:
+            axes.plot(*zip(*unseen, strict=True), "v", color=RED, label="upper bound, with no failure seen")
+        highest, lowest = max(ci[1] for _, _, ci in rows), min(ci[0] or ci[1] / 10 for _, _, ci in rows)
+        axes.set(xscale="log", yscale="log" if highest > 8 * lowest else "linear", xlabel="samples", ylabel="pf")
+        axes.margins(y=0.15)
+        log_ticks(axes.xaxis)
+        if axes.get_yscale() == "log":
+            log_ticks(axes.yaxis)
+        axes.legend()
+
+    return Panel("pf against the number of samples", draw)
+
+
+def levels_panel(levels: Sequence[Level]) -> Panel:
+    def draw(axes: Axes) -> None:
+        x, y = [level.threshold for level in levels], [level.pf for level in levels]
+        axes.plot(x, y, **series_style(0), label="level")
+        axes.plot(x[-1], y[-1], "*", color="black", markersize=10, label=f"last level: {y[-1]:.3g}")
+        axes.axvline(0, color=RED, linewidth=0.9)
+        axes.set(yscale="log", xlabel="threshold of g", ylabel="probability of g below it")
+        axes.grid(axis="y", color=BLUE, alpha=0.15)
+        log_ticks(axes.yaxis)
+        axes.legend(loc="lower right")
+
+    return Panel("Levels of subset simulation", draw)

@@ -1,0 +1,82 @@
+"""Chooses the figures that suit a result."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from relcli.design.shapes import margin_shapes, section_of
+from relcli.methods.additions import Solved
+from relcli.methods.result import Result
+from relcli.model.model import Model
+from relcli.render.document import Chart, Curve
+from relcli.render.figures import design_point, distributions, sampling
+from relcli.render.figures.canvas import Panel
+from relcli.render.figures.curves import curve_panels
+from relcli.render.sweep_document import chart_of
+
+_SHAPE_FREE = ("cov", "shape", "shape_a", "shape_b", "mu_log", "sigma_log", "rate", "max_of")
+
+
+def result_panels(model: Model, result: Result) -> list[Panel]:
+    panels = _solution_panels(model, result.solved) if result.solved else []
+    panels += method_panels(model, result) + margin_panels(model)
+    return panels or variable_panels(model, result, 4)
+
+
+def sweep_panels(model: Model, results: Sequence[Result], target: float | None) -> list[Panel]:
+    chart = chart_of(results)
+    return curve_panels(chart, _unit_of(model, chart.x_label), target)
+
+
+def method_panels(model: Model, result: Result) -> list[Panel]:
+    found: Any = getattr(result, "final", None) or result
+    panels = []
+    searched = found.method in ("form", "sorm") and type(found) is not Result
+    centres = getattr(found, "centres", ())
+    if searched or centres:
+        panels.append(design_point.section_panel(model, section_of(model, found)))
+    if getattr(found, "importance", None):
+        panels.append(design_point.importance_panel(found.importance, getattr(found, "alpha", None)))
+    if betas := {name: part.beta for name, part in getattr(found, "components", {}).items() if part.beta is not None}:
+        panels.append(design_point.components_panel(betas, found.beta))
+    if getattr(found, "iterations", ()) and (model.external or not found.converged):
+        panels.append(design_point.iterations_panel([step.beta for step in found.iterations]))
+    if getattr(found, "histogram", ()):
+        panels.append(sampling.histogram_panel(found.histogram))
+    rows = [
+        *getattr(found, "convergence", ()),
+        *(s for s in getattr(found, "stages", ()) if s.stage == "estimate" and s.pf),
+    ]
+    if rows:
+        panels.append(sampling.convergence_panel([(row.samples, row.pf, row.ci) for row in rows]))
+    if getattr(found, "levels", ()):
+        panels.append(sampling.levels_panel(found.levels))
+    if any(row.elasticity is not None for row in result.elasticities or ()):
+        panels.append(design_point.elasticity_panel(result.elasticities or ()))
+    return panels
+
+
+def margin_panels(model: Model) -> list[Panel]:
+    if model.margin is None or model.external is not None:
+        return []
+    return distributions.margin_panels(margin_shapes(model, model.margin))
+
+
+def variable_panels(model: Model, result: Result, most: int) -> list[Panel]:
+    """The variables that matter most, with their design values if the result has those."""
+    importance, point = getattr(result, "importance", None) or {}, getattr(result, "design_point", None) or {}
+    ranked = sorted(model.variables, key=lambda variable: -importance.get(variable.name, 0))
+    return [distributions.variable_panel(variable, point.get(variable.name)) for variable in ranked[:most]]
+
+
+def _solution_panels(model: Model, solved: Solved) -> list[Panel]:
+    points = [(trial.value, trial.beta, False) for trial in solved.trials if trial.beta is not None]
+    if solved.value is None:
+        points = points[:8]  # a search that finds nothing goes out to absurd values
+    chart = Chart(solved.name, "β", [Curve("trials", sorted(points))])
+    return curve_panels(chart, _unit_of(model, solved.name), solved.target_beta, solved.value)
+
+
+def _unit_of(model: Model, name: str) -> str:
+    owner, _, parameter = name.partition(".")
+    units = {variable.name: variable.unit for variable in model.variables} | dict(model.constant_units)
+    return "" if parameter in _SHAPE_FREE else units.get(owner, "")

@@ -1,0 +1,132 @@
+"""Typesets a formula as MathML, which browsers draw with no script or download."""
+
+import re
+import unicodedata
+from html import escape
+from typing import NamedTuple
+
+from relcli.model.expression.parser import Formula, Step
+
+_OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(8)
+_SIGNS = {
+    "or": ("or", _OR), "and": ("and", _AND), "+": ("+", _SUM), "-": ("−", _SUM), "*": ("·", _PRODUCT),
+    "<": ("&lt;", _COMPARISON), "<=": ("≤", _COMPARISON), ">": ("&gt;", _COMPARISON), ">=": ("≥", _COMPARISON),
+    "==": ("=", _COMPARISON), "!=": ("≠", _COMPARISON),
+}  # fmt: skip
+_LONGEST_UNBROKEN = 4  # pieces; brackets around more than this let the line break inside them
+
+
+class _Part(NamedTuple):
+    pieces: list[str]  # a line may break between them
+    binding: int = _ATOM
+
+    @property
+    def row(self) -> str:
+        return f"<mrow>{''.join(self.pieces)}</mrow>"
+
+
+def equation(name: str, formula: Formula, subscript: str = "") -> str:
+    """Each piece is an element of its own, since MathML itself never breaks a line."""
+    stack: list[_Part] = []
+    for step in formula.steps:
+        operands = stack[len(stack) - step.takes :]
+        del stack[len(stack) - step.takes :]
+        stack.append(_typeset(step, operands))
+    left = f"<msub>{symbol(name)}<mtext>{escape(subscript)}</mtext></msub>" if subscript else symbol(name)
+    return "<wbr>".join(f'<math displaystyle="true">{piece}</math>' for piece in [left + _sign("="), *stack[0].pieces])
+
+
+def symbol(name: str) -> str:
+    """X1 and f_y get subscripts, and the name of a Greek letter becomes the letter."""
+    match = re.fullmatch(r"([^_]+)_(.+)|([^\W\d_]+)([0-9]+)", name)
+    if not match:
+        return f"<mi>{_letter(name)}</mi>"
+    base, below = (part for part in match.groups() if part)
+    tag = "mn" if below.isdigit() else "mi"
+    return f"<msub><mi>{_letter(base)}</mi><{tag}>{escape(below)}</{tag}></msub>"
+
+
+def _letter(word: str) -> str:
+    if len(word) > 1 and word.isascii() and (word.islower() or word.istitle()):
+        case = "SMALL" if word.islower() else "CAPITAL"
+        try:
+            return unicodedata.lookup(f"GREEK {case} LETTER {word.upper().replace('LAMBDA', 'LAMDA')}")
+        except KeyError:
+            pass
+    return escape(word)
+
+
+def _sign(text: str, space: str = "0.25em") -> str:
+    return f'<mo form="infix" lspace="{space}" rspace="{space}">{text}</mo>'
+
+
+def _bracketed(part: _Part, left: str = "(", right: str = ")") -> _Part:
+    if len(part.pieces) <= _LONGEST_UNBROKEN:
+        return _Part([f"<mrow><mo>{left}</mo>{part.row}<mo>{right}</mo></mrow>"])
+    plain = '<mo stretchy="false">{}</mo>'.format
+    return _Part([plain(left) + part.pieces[0], *part.pieces[1:-1], part.pieces[-1] + plain(right)])
+
+
+def _at_least(part: _Part, binding: int) -> _Part:
+    return part if part.binding >= binding else _bracketed(part)
+
+
+def _typeset(step: Step, operands: list[_Part]) -> _Part:
+    name = step.text
+    if step.kind == "number":
+        mantissa, _, exponent = name.lower().partition("e")
+        if not exponent or exponent.endswith("%"):
+            return _Part([f"<mn>{name.replace('-', '−')}</mn>"])
+        power = f"<msup><mn>10</mn><mn>{str(round(float(exponent))).replace('-', '−')}</mn></msup>"
+        return (
+            _Part([power], _POWER)
+            if mantissa == "1"
+            else _Part([f"<mn>{mantissa}</mn>{_sign('×', '0.1em')}{power}"], _PRODUCT)
+        )
+    if step.kind == "name":
+        return _Part([symbol(name)])
+    if step.kind == "chain" or name in _SIGNS:
+        return _joined(name.split(), operands)
+    if name == "/":
+        return _Part([f"<mfrac>{operands[0].row}{operands[1].row}</mfrac>"], _POWER)
+    if name == "^":
+        return _Part([f"<msup>{_at_least(operands[0], _ATOM).row}{operands[1].row}</msup>"], _POWER)
+    if name in ("negate", "not"):
+        first, *rest = _at_least(operands[0], _PRODUCT).pieces
+        sign = '<mo form="prefix">−</mo>' if name == "negate" else _sign("not")
+        return _Part([sign + first, *rest], _SUM if name == "negate" else _NOT)
+    return _function(name, operands)
+
+
+def _joined(signs: list[str], operands: list[_Part]) -> _Part:
+    binding = _SIGNS[signs[0]][1]
+    pieces = _at_least(operands[0], binding + (binding == _COMPARISON)).pieces
+    for sign, operand in zip(signs, operands[1:], strict=True):
+        first, *rest = _at_least(operand, binding + (sign != "*")).pieces
+        if sign == "*":
+            pieces[-1] += _sign("·", "0.1em") + first
+        else:
+            pieces.append(_sign(_SIGNS[sign][0]) + first)
+        pieces += rest
+    return _Part(pieces, binding)
+
+
+def _function(name: str, operands: list[_Part]) -> _Part:
+    if name == "sqrt":
+        return _Part([f"<msqrt>{operands[0].row}</msqrt>"], _POWER)
+    if name == "cbrt":
+        return _Part([f"<mroot>{operands[0].row}<mn>3</mn></mroot>"], _POWER)
+    if name == "abs":
+        return _bracketed(operands[0], "|", "|")
+    if name == "where":
+        test, chosen, other = (operand.row for operand in operands)
+        rows = ((chosen, f"<mtext>if&nbsp;</mtext>{test}"), (other, "<mtext>otherwise</mtext>"))
+        cases = "".join(f"<mtr><mtd>{value}</mtd><mtd>{when}</mtd></mtr>" for value, when in rows)
+        return _Part([f"<mrow><mo>{{</mo><mtable>{cases}</mtable></mrow>"], _OR)
+    pieces: list[str] = []
+    for operand in operands:
+        pieces += operand.pieces
+        pieces[-1] += "<mo>,</mo>" * (operand is not operands[-1])
+    first, *rest = _bracketed(_Part(pieces)).pieces
+    shown = {"log": "ln", "gamma": "Γ"}.get(name, name)
+    return _Part([f'<mi mathvariant="normal">{shown}</mi>{first}', *rest], _POWER)

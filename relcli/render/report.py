@@ -1,0 +1,137 @@
+"""The calculation report: one page that holds all that it needs, and loads nothing."""
+
+from base64 import b64encode
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from relcli import __version__
+from relcli.design.calculation import Calculation
+from relcli.methods import METHODS
+from relcli.methods.description import describe
+from relcli.methods.result import Result
+from relcli.model.model import Model
+from relcli.render import mathml, web
+from relcli.render.design_tables import additions
+from relcli.render.document import Cell, Document, Heading, Table, Text
+from relcli.render.figures import sampling, selection
+from relcli.render.figures.canvas import Panel, picture
+from relcli.render.model_tables import View, description_tables, setting_lines, system_line, without_empty_columns
+from relcli.render.numbers import count, interval
+from relcli.render.result_document import working
+from relcli.render.verdict import summary_cells, verdicts
+
+_LEAST_FIGURES = 4
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+class Provenance(NamedTuple):
+    file: str
+    text: str
+    sha256: str
+    changes: Mapping[str, float]
+    command: str
+    seed: int
+    date: str
+
+
+def report_page(model: Model, calculation: Calculation, provenance: Provenance) -> str:
+    style = Path(__file__).with_name("report.css").read_text(encoding="utf-8")
+    body = "\n".join(_sections(model, calculation, provenance))
+    return (
+        f'<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        f'<meta name="viewport" content="width=device-width">\n'
+        f"<title>{web.text(model.name)}</title>\n<style>\n{style}</style>\n</head>\n<body>\n{body}\n</body>\n</html>\n"
+    )
+
+
+def _sections(model: Model, calculation: Calculation, provenance: Provenance) -> Iterator[str]:
+    results = calculation.results
+    form = next((result for result in results if result.method == "form"), results[0])
+    view = View(model, whole=False, weights=getattr(form, "importance", None))
+    yield f"<h1>{web.text(model.name)}</h1>"
+    yield web.write([Text([model.description] if model.description else []), *verdicts(calculation.verdict)])
+    yield _warnings(calculation)
+    yield web.write([Heading("Results"), _side_by_side(results)])
+    yield web.write([Heading("Limit state")])
+    yield from (f'<div class="equation">{equation}</div>' for equation in _equations(model))
+    closing = "Failure is g < 0." if model.system is None else system_line(view, model.system)
+    yield web.write([Text([closing, *setting_lines(view, provenance.changes)])])
+    yield web.write([Heading("Variables"), *description_tables(model, describe(model))])
+    for result in results:
+        yield web.write([Heading(METHODS[result.method].title), *_working(view, result, result is form)])
+    yield web.write([Heading("Figures")])
+    yield "".join(map(_figure, _panels(model, calculation, form)))
+    yield from _provenance(model, provenance)
+
+
+def _warnings(calculation: Calculation) -> str:
+    """Those of every method, each once."""
+    items: dict[str, str] = {}
+    for result in [calculation.verdict, *calculation.results]:
+        for code, message in [*result.warnings, *([("no answer", result.reason)] if result.reason else [])]:
+            label = f"{METHODS[result.method].title}, {code}" if code == "no answer" else code
+            items.setdefault(message, f"<li><strong>{web.text(label)}:</strong> {web.text(message)}</li>")
+    return f'<ul class="warnings">{"".join(items.values())}</ul>' if items else "<p>There are no warnings.</p>"
+
+
+def _side_by_side(results: list[Result]) -> Table:
+    columns = [summary_cells(result) for result in results]
+    rows: list[list[Cell]] = [[name, *(cells[name] for cells in columns)] for name in ("β", "pf", "reliability")]
+    intervals = [interval(ci) if result.converged and (ci := getattr(result, "ci", None)) else "" for result in results]
+    rows += [["95 % interval of pf", *intervals]] if any(intervals) else []
+    rows.append(["evaluations of g", *(count(result.evaluations) for result in results)])
+    used = (getattr(result, "final", None) or result for result in results)
+    return without_empty_columns(Table("", ["", *(METHODS[result.method].title for result in used)], rows))
+
+
+def _equations(model: Model) -> Iterator[str]:
+    if model.system is not None:
+        yield from (mathml.equation("g", part.formula, name) for name, part in model.system.components.items())
+    else:
+        yield mathml.equation("g", model.limit_state.formula)
+    yield from (mathml.equation(name, formula) for name, formula in model.definitions.items())
+
+
+def _working(view: View, result: Result, with_additions: bool) -> Document:
+    # The histogram is among the figures.
+    parts = [
+        part for part in working(view, result) if not (isinstance(part, Table) and part.title.startswith("Histogram"))
+    ]
+    lines = [view.note] * bool(view.note) + ([f"No answer. {result.reason}"] if result.reason else [])
+    return [Text(lines), *parts, *(additions(view, result) if with_additions else [])]
+
+
+def _panels(model: Model, calculation: Calculation, form: Result) -> list[Panel]:
+    """Each kind once, from FORM where that has it."""
+    panels: dict[str, Panel] = {}
+    for result in [form, *calculation.results[1:]]:
+        for panel in selection.method_panels(model, result):
+            panels.setdefault(panel.title, panel)
+    chosen = list(panels.values())
+    if bins := getattr(calculation.for_histogram, "histogram", ()):
+        chosen.append(sampling.histogram_panel(bins))
+    chosen += selection.margin_panels(model)
+    wanted = max(_LEAST_FIGURES - len(chosen), 1)
+    return chosen + selection.variable_panels(model, form, wanted + (len(chosen) + wanted) % 2)
+
+
+def _figure(panel: Panel) -> str:
+    source = "data:image/svg+xml;base64," + b64encode(picture([panel], "svg")).decode()
+    return f'<figure><img alt="{web.text(panel.title)}" src="{source}"></figure>'
+
+
+def _provenance(model: Model, provenance: Provenance) -> Iterator[str]:
+    rows: list[list[Cell]] = [
+        ["version", f"relcli {__version__}"],
+        ["date", provenance.date],
+        ["command", provenance.command],
+        ["seed", str(provenance.seed)],
+        ["file", provenance.file],
+        ["SHA-256 of the file", provenance.sha256],
+    ]
+    if model.external is not None:
+        rows += [[f"SHA-256 of {name}", digest] for name, digest in model.external.solver.digests.items()]
+    yield web.write([Heading("To repeat this calculation"), Table("", ["item", "value"], rows)])
+    yield "<pre>" + "\n".join(map(web.text, provenance.text.rstrip().split("\n"))) + "</pre>"
