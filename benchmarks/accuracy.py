@@ -18,7 +18,9 @@ from benchmarks.hard_cases import HARD
 from benchmarks.public_cases import PUBLIC
 from benchmarks.timing import RELCLI, print_table
 
-SEEDS = 200
+SEEDS = range(1, 101)
+# A true 95 % falls below 90 in 100 seeds once in ninety tries, so a problem that does is run again on these.
+FRESH_SEEDS = range(101, 601)
 CASES = {case.name: case for case in PUBLIC + HARD}
 
 COMMON = ["failing median", "RP8", "RP22", "RP31", "RP33", "RP89", "RP53", "RP54", "RP55", "RP57", "RP75", "R-S"]
@@ -37,7 +39,7 @@ TRIALS = {
     "mc --sampler sobol": ({"method": "mc", "n": 200_000, "sampler": "sobol"}, COMMON),
     "is": ({"method": "is"}, RARE),
     "subset": ({"method": "subset", "cov": 0.1}, RARE_AND_SLOPING),
-    "auto": ({"method": "auto"}, list(dict.fromkeys(COMMON + RARE))),
+    "auto": ({"method": "auto"}, list(dict.fromkeys([*COMMON, *RARE, "40 lognormals"]))),
 }
 
 
@@ -85,25 +87,23 @@ def answers(title, cases):
     print(f"auto: median {statistics.median(times):.2f} s, longest {max(times):.1f} s")
 
 
-def times_held(trial):
-    options, name = trial
+def share_held(trial):
+    options, name, seeds = trial
     problem, truth = relcli.Problem.from_dict(CASES[name].data), CASES[name].pf
-    intervals = (relcli.run(problem, **options, seed=seed, workers=1).ci for seed in range(1, SEEDS + 1))
-    return sum(low <= truth <= high for low, high in intervals)
+    intervals = (relcli.run(problem, **options, seed=seed, workers=1).ci for seed in seeds)
+    return statistics.mean(float(low <= truth <= high) for low, high in intervals)
 
 
 def coverage_rows():
     with ProcessPoolExecutor() as pool:
         for label, (options, names) in TRIALS.items():
-            held = dict(zip(names, pool.map(times_held, [(options, name) for name in names]), strict=True))
+            held = dict(zip(names, pool.map(share_held, [(options, name, SEEDS) for name in names]), strict=True))
             print(label, held, file=sys.stderr)
-            worst = min(held, key=held.get)
-            yield (
-                f"`{label}`",
-                len(names),
-                f"{statistics.mean(held.values()) / SEEDS:.1%}",
-                f"{held[worst] / SEEDS:.1%} ({worst})",
-            )
+            worst, low = min(held, key=held.get), [name for name in names if held[name] < 0.9]
+            again = pool.map(share_held, [(options, name, FRESH_SEEDS) for name in low])
+            second_look = ", ".join(f"{share:.1%} ({name})" for name, share in zip(low, again, strict=True))
+            mean = statistics.mean(held.values())
+            yield f"`{label}`", len(names), f"{mean:.1%}", f"{held[worst]:.0%} ({worst})", second_look or "none"
 
 
 if __name__ == "__main__":
@@ -113,5 +113,11 @@ if __name__ == "__main__":
         answers("The public benchmark", PUBLIC)
         answers("Harder kinds", HARD)
     if "coverage" in parts:
-        header = ["Method", "Problems", "Intervals that hold the truth", "On the worst problem"]
-        print_table(f"Coverage of the 95 % interval over {SEEDS} seeds", header, coverage_rows())
+        header = [
+            "Method",
+            "Problems",
+            "Intervals that hold the truth",
+            "On the worst problem",
+            "Those below 90 %, on 500 fresh seeds",
+        ]
+        print_table(f"Coverage of the 95 % interval over {len(SEEDS)} seeds", header, coverage_rows())

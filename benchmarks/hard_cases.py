@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import integrate, stats
+from scipy import integrate, signal, stats
 
 from benchmarks.case import Case, lognormal, normal, standard, terms, total, uniform
 
@@ -18,6 +18,16 @@ def mean_of(function, density=stats.norm):
 
 def ball(centre, radius):
     return stats.ncx2.cdf(radius**2, len(centre), sum(c**2 for c in centre))
+
+
+def sum_of_lognormals(count, limit):
+    """By convolving the density on a grid. A term above the limit is a failure by itself."""
+    cells = 2**17
+    edges = np.maximum(np.arange(cells + 1) - 0.5, 0) * limit / (cells - 0.5)
+    one = below = np.diff(stats.lognorm.cdf(edges, 1))
+    for _ in range(count - 1):
+        below = signal.fftconvolve(below, one)[:cells]
+    return float(1 - below.sum())
 
 
 def union(*independent):
@@ -129,6 +139,12 @@ HARD = [
         "where(x1 > 3 and x2 > 3 and x3 < -1, -1, 6 - x4)",
         standard(4),
         tail(3) ** 2 * tail(1) + tail(6),
+    ),
+    Case(
+        "40 lognormals",
+        f"180 - {total(40)}",
+        [{"distribution": "lognormal", "mu_log": 0, "sigma_log": 1}] * 40,
+        sum_of_lognormals(40, 180),
     ),
     Case("any of 100", f"5.5 - max({', '.join(terms(100))})", standard(100), union(*[tail(5.5)] * 100)),
 ]

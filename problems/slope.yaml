@@ -6,10 +6,10 @@ constants:
   angle: {value: 23, unit: °}
   depth: {value: 3, unit: m}
   gamma_w: {value: 9.81, unit: kN/m³}
-  rho: -0.5
+  rho: -0.3
 variables:
-  c: {distribution: lognormal, mean: 8, cov: 0.3, characteristic: 0.05, unit: kPa, description: effective cohesion}
-  phi: {distribution: lognormal, mean: 31, cov: 0.08, characteristic: 0.05, unit: °, description: friction angle}
+  c: {distribution: lognormal, mean: 8, cov: 0.25, characteristic: 0.05, unit: kPa, description: effective cohesion}
+  phi: {distribution: normal, mean: 31, cov: 0.08, characteristic: 0.05, unit: °, description: friction angle}
   gamma: {distribution: normal, mean: 19, cov: 0.05, unit: kN/m³, description: unit weight}
   m: {distribution: beta, mean: 0.45, std: 0.1, description: saturated share of the depth}
 correlations:

@@ -38,12 +38,21 @@ def bracket_within(miss: Miss, low: float, high: float) -> Bracket | DeadEnd:
 
 def bracket_from(miss: Miss, start: float, step: float, noise: float) -> Bracket | DeadEnd:
     """Goes first the way in which β nears the target. Changes in β below `noise` mean nothing."""
+    for _ in range(8):  # a step that moves β far can leap over both the target and a peak
+        if not abs(miss(start + step) - miss(start)) > 1 or math.isinf(miss(start)):
+            break
+        step /= 10
     ahead = miss(start + step)
     if not (_passes(miss(start), ahead) or abs(ahead) < abs(miss(start))):
         step = -step
     ends = []
     for first_step in (step, -step):
         outcome = _walk(miss, start, first_step, noise)
+        if isinstance(outcome, Bracket):
+            return outcome
+        ends.append(outcome)
+    if all(abs(miss(start + way)) > abs(miss(start)) + noise for way in (step, -step)):
+        outcome = _at_turn(miss, start - step, start, start + step)
         if isinstance(outcome, Bracket):
             return outcome
         ends.append(outcome)
@@ -70,7 +79,9 @@ def _walk(miss: Miss, start: float, step: float, noise: float) -> Bracket | Dead
         if gain < -noise and len(path) > 2 and abs(miss(here)) < abs(miss(path[-3])) - noise:
             return _at_turn(miss, path[-3], here, value)
         receding = receding + 1 if not gain >= -noise else 0
-        level = level + 1 if abs(gain) <= noise and (edge is not None or len(path) > 8) else 0
+        # A β that has not yet moved at all may only be waiting for steps of the right size.
+        long_enough = len(path) > (8 if abs(miss(value) - miss(start)) > 5 * noise else 24)
+        level = level + 1 if abs(gain) <= noise and (edge is not None or long_enough) else 0
         if level >= 3 or receding >= (12 if math.isnan(gain) else 5):
             break
         # Aim a little past where a straight line would meet the target, but neither crawl nor leap.

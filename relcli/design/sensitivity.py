@@ -78,11 +78,25 @@ def _slope(parameter: Parameter, response: Callable[[Parameter, Changes], float]
     step = share * parameter.scale
     if not math.isfinite(step + parameter.value):
         return math.nan
-    up, down = moved(step), moved(-step)
+    if not parameter.moment:
+        step = _fitted_step(moved, step, share, may_grow=not parameter.value)
+    up, down = (math.nan, math.nan) if math.isnan(step) else (moved(step), moved(-step))
     if math.isnan(up) == math.isnan(down):
         return (up - down) / (2 * step)
     step, near = (-step, down) if math.isnan(up) else (step, up)
     return (4 * near - 3 * moved(0.0) - moved(2 * step)) / (2 * step)
+
+
+def _fitted_step(moved: Callable[[float], float], step: float, change: float, may_grow: bool) -> float:
+    """A constant's size says nothing of its effect, so the step is fitted to move β by `change`. NaN at a jump."""
+    here = moved(0.0)
+    for _ in range(8):
+        changes = [abs(side - here) for side in (moved(step), moved(-step)) if not math.isnan(side)]
+        largest = max(changes, default=math.inf)
+        if largest <= 10 * change and not (may_grow and 0 < largest < change / 100):
+            return step
+        step *= max(change / largest, 1e-4)
+    return math.nan
 
 
 def _response(problem: Problem, result: Any, options: Options) -> tuple[Callable[[Parameter, Changes], float], float]:

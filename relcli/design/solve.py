@@ -16,6 +16,7 @@ from relcli.problem.problem import Problem, model_of, parent_moments, target_of,
 
 _TOLERANCE = 1e-7
 _EXTERNAL_TOLERANCE = 5e-4
+_ROUGHEST = 0.15  # standard error of β
 _ON_TARGET = 1e-4
 _WANTED_FAILURES = 1000
 _MOST_COUNTED = 10**8
@@ -163,9 +164,13 @@ def _refined(trials: _Trials, bracket: Bracket) -> float | str:
     except _Gap as gap:
         where = f"{trials.name} = {gap.args[0]:.6g}"
         return f"β passes {trials.target:.6g} near {where}, where there is no answer. Try --method auto."
+    if trials.errors.get(value, 0) > _ROUGHEST:
+        return "The samples are too few to place β at this target. Lower --cov, or use --method form."
     if abs(trials.miss(value)) <= max(3 * trials.errors.get(value, 0), 10 * trials.tolerance, _ON_TARGET):
         return value
-    return f"β jumps past {trials.target:.6g} at {trials.name} = {value:.6g}, so no value meets the target exactly."
+    other = min((v for v, miss in trials.misses.items() if miss * trials.miss(value) < 0), key=lambda v: abs(v - value))
+    before, after = (trials.miss(v) + trials.target for v in sorted((value, other)))
+    return f"β jumps from {before:.3f} to {after:.3f} as {trials.name} passes {value:.6g}, over the target."
 
 
 def _out_of_reach(name: str, target: float, end: DeadEnd) -> str:

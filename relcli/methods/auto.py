@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.methods import binomial, mc
-from relcli.methods.importance import ImportanceRun
+from relcli.methods.importance import WITNESSES, ImportanceRun
 from relcli.methods.options import Options
 from relcli.methods.rare.estimate import Estimate
 from relcli.methods.rare.proposal import best_of
 from relcli.methods.rare.runner import FRUGAL_LIMIT, WORK, Run, carry_out, common_fields
+from relcli.methods.rare.weighing import Sums
 from relcli.methods.sampled import SampledResult
 from relcli.methods.search.survey import Survey
 from relcli.methods.space import Space
@@ -24,6 +25,7 @@ DEFAULT_COV = 0.02
 # In the nanoseconds of Space.cost.
 _PILOT_WORK = 8e7
 _CHEAP_WORK = 1.2e9
+_EVEN = 15  # samples for a cov of 1; a mixture that suits its problem needs no more
 _LEAST_COUNTED = 100_000
 
 
@@ -71,13 +73,16 @@ class AutoRun:
         if not weighing.mixture.lobes:
             self._fall_back(pilot.failures / pilot.samples, "There was no region to draw samples towards")
             return
-        self.current = weighing
         trial = best_of(weighing.rounds).sums
+        if _levels_do_better(weighing, trial):
+            self._fall_back(trial.estimate.pf, "Samples drawn around those regions have very uneven weights")
+            return
+        self.current = weighing
         hopeless = trial.effort / self.target**2 > 4 * weighing.limit
         if hopeless:
             weighing.limit = min(weighing.limit, 20 * weighing.batch)
         weighing.produce()
-        estimate = weighing.history[-1].estimate
+        estimate = weighing.estimate
         floor = max(binomial.interval(pilot.failures, pilot.samples)[0] / 1.5, _floor_from(survey))
         missed = estimate.interval[1] < floor or weighing.misses_regions
         if estimate.reaches(self.target) and not missed:
@@ -143,7 +148,7 @@ class AutoRun:
             return
         low, high = weighed.within(3)
         apart = other.pf is not None and (other.ci[1] < low or other.ci[0] > high)
-        if other.pf is None or (weighed.pf > other.pf if apart else not missed and weighed.cov < (other.cov or 0)):
+        if other.pf is None or (weighed.pf > other.pf if apart else not missed and weighed.reaches(other.cov or 0)):
             self.current = weighing
             self.strategy.append(
                 Decision("is", "Its estimate is kept, being the " + ("higher." if apart else "more precise."))
@@ -166,6 +171,18 @@ class AutoRun:
 
 def run(model: Model, options: Options) -> AutoResult:
     return carry_out(model, options, AutoRun)
+
+
+def _levels_do_better(weighing: ImportanceRun, trial: Sums) -> bool:
+    """Where subset simulation sees all of pf, it is preferred to uneven weights, whose interval runs narrow."""
+    if weighing.witness is None or not weighing.witness.estimate.pf:
+        return False
+    hidden_weights = weighing.least_effort > max(1.5 * trial.effort, _EVEN)
+    uneven = hidden_weights or trial.estimate.freedom < 20 or trial.effort > 5 * _EVEN
+    levels, estimate = weighing.witness.levels, weighing.witness.estimate
+    sees_all = estimate.freedom >= 3 and estimate.within(2.5)[1] > trial.estimate.pf and estimate.cov < 0.5
+    needed = len(levels) * WITNESSES * (estimate.cov / (weighing.target or DEFAULT_COV)) ** 2
+    return uneven and sees_all and needed < min(WORK / 2 / (weighing.space.cost + 60), weighing.options.n or math.inf)
 
 
 def _floor_from(survey: Survey) -> float:

@@ -71,7 +71,7 @@ def solve(space: Space, options: Options) -> Solution:
         result,
         beta=design_points[0].beta,
         pf=normal.cdf(-design_points[0].beta),
-        warnings=notices + _several_points(survey),
+        warnings=notices + _several_points(survey) + _nearer_failure(survey),
         design_point=design_points[0].point,
         alpha=design_points[0].alpha,
         importance=importance_at(space, points[0].end),
@@ -121,6 +121,14 @@ def _several_points(survey: Survey) -> tuple[Notice, ...]:
         return ()
     betas = listing((f"{survey.space.side * distance:.3f}" for distance in [survey.nearest, *rivals]), most=6)
     return (Notice("multiple-design-points", f"There are design points at β = {betas}. Only the first is in pf."),)
+
+
+def _nearer_failure(survey: Survey) -> tuple[Notice, ...]:
+    distance = min(map(length, survey.dead_ends), default=math.inf)
+    if distance > survey.nearest - 0.01:
+        return ()
+    message = f"g also changes sign at a distance of {distance:.3f}, at a jump or an edge that has no design point."
+    return (Notice("nearer-failure", f"{message} Use --method auto."),)
 
 
 def _likely_cause(survey: Survey, claimed: float, check: Check) -> str:

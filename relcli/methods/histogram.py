@@ -7,7 +7,7 @@ import numpy as np
 
 from relcli.model.arrays import Array
 
-_BINS = 16
+_BINS = 22
 _SAMPLES_FOR_EDGES = 100_000
 _LEFT_OUT = 0.001  # the share at each end that goes into an open-ended bin
 

@@ -1,17 +1,28 @@
 """Importance sampling from a mixture over the design points, adapted by cross-entropy."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from relcli.methods.form import starting_point
 from relcli.methods.options import Options
-from relcli.methods.rare.levels import descend
+from relcli.methods.rare.estimate import Estimate
+from relcli.methods.rare.levels import Descent, descend
 from relcli.methods.rare.mixture import Mixture
-from relcli.methods.rare.proposal import Round, adapt, best_of, extended, first_mixture, frugal_mixture, out_of_reach
+from relcli.methods.rare.proposal import (
+    Round,
+    adapt,
+    best_of,
+    extended,
+    first_mixture,
+    frugal_mixture,
+    relative_weights,
+)
 from relcli.methods.rare.runner import FRUGAL_LIMIT, WORK, carry_out, common_fields
 from relcli.methods.rare.weighing import Sums, weigh
 from relcli.methods.result import Named, by_variable, finite
@@ -29,7 +40,7 @@ _FRUGAL_COV, _FRUGAL_BATCH = 0.05, 100
 _LEAST_SAMPLES = 30_000  # so that a rare large weight has its chance before the run stops
 _MOST_ROUNDS = 10
 _MOST_PATCHES = 2
-_WITNESSES = 3000
+WITNESSES = 3000
 _NEGLIGIBLE_SHARE = 0.01
 _COMMON = 0.3  # from this pf on, no mixture does better than the variables' own density
 
@@ -65,7 +76,8 @@ class ImportanceRun:
         self.rounds: list[Round] = []
         self.mixture = Mixture(space.size)
         self.history = [Sums()]
-        self.missed_share = 0.0
+        self.witness: Descent | None = None
+        self.missed_share = self.least_effort = 0.0
 
     def sample(self) -> None:
         self.prepare()
@@ -121,16 +133,28 @@ class ImportanceRun:
             self.rounds += rounds
             self.mixture, trial = best_of(rounds)
             pf = trial.estimate.pf
-            witnesses = descend(space, draws, _WITNESSES, 1e-3 * pf).failures if pf else np.empty(0)
+            if not pf:
+                return
+            self.witness = descend(space, draws, WITNESSES, 1e-3 * pf)
+            witnesses = self.witness.failures
             if not witnesses.size:
                 return
             expected = min(max(trial.effort / (self.target or DEFAULT_COV) ** 2, _LEAST_SAMPLES), self.limit)
-            missed = out_of_reach(self.mixture, witnesses, pf, max(expected, _LEAST_SAMPLES))
+            weights = relative_weights(self.mixture, witnesses, pf)
+            missed = weights > max(expected, _LEAST_SAMPLES) / 5  # a run would hardly ever go there
+            self.least_effort = float(np.where(missed, 0, weights).mean()) - 1
             self.missed_share = float(missed.mean())
             if self.missed_share <= _NEGLIGIBLE_SHARE or patches == _MOST_PATCHES:
                 return
             extra = first_mixture(space, draws, survey.look_further(witnesses[:, missed]), [witnesses[:, missed]])
             self.mixture = extended(self.mixture, extra, min(max(self.missed_share, 0.1), 0.5))
+
+    @property
+    def estimate(self) -> Estimate:
+        """Rare large weights make a run look more precise than it is, so the independent failures set a floor."""
+        total = self.history[-1]
+        floor = math.sqrt(max(self.least_effort, 0) / max(total.samples, 1))
+        return total.estimate._replace(cov=max(total.estimate.cov, floor))
 
     @property
     def misses_regions(self) -> bool:
@@ -143,7 +167,7 @@ class ImportanceRun:
                 self.space.absorb(fork)
                 total = self.history[-1].joined(sums)
                 self.history.append(total)
-                if self.target and total.samples >= self.least and total.estimate.reaches(self.target):
+                if self.target and total.samples >= self.least and self.estimate.reaches(self.target):
                     return
                 needed = min(total.effort / self.target**2, self.limit) if self.target else self.limit
                 self.options.progress(total.samples, max(needed, total.samples), f"pf {total.estimate.pf:.3g}")
@@ -158,9 +182,10 @@ class ImportanceRun:
 
     def result(self) -> ImportanceResult:
         total, space = self.history[-1], self.space
-        shown = [self.history[2**power] for power in range(0, 60, 2) if 2**power < len(self.history) - 1]
+        # One row for each power of ten.
+        shown = [now for before, now in pairwise(self.history[:-1]) if len(str(now.samples)) > len(str(before.samples))]
         lobes = sorted(zip(self.mixture.shares, self.mixture.lobes, strict=True), key=lambda pair: -pair[0])
-        shared = common_fields(space, self.options, total.estimate, total.samples, self.target)
+        shared = common_fields(space, self.options, self.estimate, total.samples, self.target)
         if self.misses_regions:
             message = f"About {100 * self.missed_share:.0f} % of failures lie beyond these samples, so pf is too low."
             shared["warnings"] += (Notice("regions-missed", f"{message} Use --method auto."),)

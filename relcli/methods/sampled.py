@@ -34,5 +34,6 @@ def undefined_notice(model: Model, undefined: int, samples: int, example: Array 
 
 def budget_notice(samples: int, reached: float | None, wanted: float, evaluations_left: float) -> Notice:
     state = "before pf could be estimated" if reached is None else f"at a cov of {reached:.3g}"
+    state += ", which rests on too few of them to be believed" * (reached is not None and reached <= wanted)
     message = f"The limit of {samples:,} samples was reached {state}; {wanted:g} was asked for."
     return Notice("budget-reached", f"{message} Raise {'--max-evaluations' if evaluations_left < samples else '--n'}.")

@@ -35,7 +35,7 @@ class Check(NamedTuple):
     method: str
     pf: float | None
     ci: tuple[float, float]
-    verdict: Literal["agrees", "disagrees", "undecided"] = "undecided"
+    verdict: Literal["agrees", "agrees if undefined fails", "disagrees", "undecided"] = "undecided"
 
 
 def self_check(survey: Survey, claimed: float) -> tuple[Check, list[Notice]]:
@@ -53,7 +53,7 @@ def self_check(survey: Survey, claimed: float) -> tuple[Check, list[Notice]]:
         f"g is undefined with a probability of about {(with_them.pf or 0) - (check.pf or 0):.2g}. "
         f"pf is about {check.pf or 0:.2g} if that is safe, and {with_them.pf:.2g} if it is failure."
     )
-    verdict = "agrees" if with_them.verdict == "agrees" else check.verdict
+    verdict = "agrees if undefined fails" if with_them.verdict == "agrees" != check.verdict else check.verdict
     return check._replace(ci=(check.ci[0], with_them.ci[1]), verdict=verdict), [Notice("undefined-samples", message)]
 
 
@@ -117,7 +117,7 @@ def judged(check: Check, claimed: float) -> Check:
 
 def check_warnings(check: Check, claimed: float, title: str, cause: str) -> list[Notice]:
     remedy = "Run it again with --method auto."
-    if check.verdict == "agrees":
+    if check.verdict.startswith("agrees"):
         return []
     found = f"pf = {check.pf:.3g}" if check.pf else f"pf < {check.ci[1]:.3g}"
     if check.verdict == "disagrees":

@@ -60,11 +60,15 @@ def _sign(text: str, space: str = "0.25em") -> str:
     return f'<mo form="infix" lspace="{space}" rspace="{space}">{text}</mo>'
 
 
+def _fence(sign: str, stretches: bool) -> str:
+    return f'<mo stretchy="{str(stretches).lower()}" lspace="0" rspace="0">{sign}</mo>'
+
+
 def _bracketed(part: _Part, left: str = "(", right: str = ")") -> _Part:
     if len(part.pieces) <= _LONGEST_UNBROKEN:
-        return _Part([f"<mrow><mo>{left}</mo>{part.row}<mo>{right}</mo></mrow>"])
-    plain = '<mo stretchy="false">{}</mo>'.format
-    return _Part([plain(left) + part.pieces[0], *part.pieces[1:-1], part.pieces[-1] + plain(right)])
+        tall = any(tag in part.row for tag in ("<mfrac", "<mtable", "<msqrt"))
+        return _Part([f"<mrow>{_fence(left, tall)}{part.row}{_fence(right, tall)}</mrow>"])
+    return _Part([_fence(left, False) + part.pieces[0], *part.pieces[1:-1], part.pieces[-1] + _fence(right, False)])
 
 
 def _at_least(part: _Part, binding: int) -> _Part:
@@ -129,4 +133,4 @@ def _function(name: str, operands: list[_Part]) -> _Part:
         pieces[-1] += "<mo>,</mo>" * (operand is not operands[-1])
     first, *rest = _bracketed(_Part(pieces)).pieces
     shown = {"log": "ln", "gamma": "Γ"}.get(name, name)
-    return _Part([f'<mi mathvariant="normal">{shown}</mi>{first}', *rest], _POWER)
+    return _Part([f'<mi mathvariant="normal">{shown}</mi>{first}', *rest])

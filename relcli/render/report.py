@@ -19,9 +19,11 @@ from relcli.render.figures.canvas import Panel, picture
 from relcli.render.model_tables import View, description_tables, setting_lines, system_line, without_empty_columns
 from relcli.render.numbers import count, interval
 from relcli.render.result_document import working
+from relcli.render.steps.form import iteration_table
 from relcli.render.verdict import summary_cells, verdicts
 
 _LEAST_FIGURES = 4
+_MOST_COMPONENTS = 6  # whose iteration tables are shown
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -100,6 +102,12 @@ def _working(view: View, result: Result, with_additions: bool) -> Document:
         part for part in working(view, result) if not (isinstance(part, Table) and part.title.startswith("Histogram"))
     ]
     lines = [view.note] * bool(view.note) + ([f"No answer. {result.reason}"] if result.reason else [])
+    components = list(getattr(result, "components", {}).items())[:_MOST_COMPONENTS]
+    parts += [
+        iteration_table(view, part.iterations)._replace(title=f"Iterations of {name}")
+        for name, part in components
+        if getattr(part, "iterations", ())
+    ]
     return [Text(lines), *parts, *(additions(view, result) if with_additions else [])]
 
 

@@ -63,3 +63,14 @@ def test_moments_that_do_not_exist_have_no_derivative():
 def test_sampling_methods_refuse():
     with pytest.raises(ValueError, match="not found by mc"):
         relcli.run(CORRELATED, "mc", sensitivity=True)
+
+
+@pytest.mark.parametrize("method", ["form", "sorm"])
+def test_a_constant_is_stepped_by_its_effect_and_not_by_its_size(method):
+    tight = problem("min(D - X, X - 99.6)", {"X": normal(100, 0.001)}, constants={"D": 100.003})
+    assert relcli.run(tight, method, sensitivity=True).sensitivity["D"] == pytest.approx(1000)
+    tiny = problem("log(X) - log(1e-9 + c)", {"X": normal(4e-9, 1e-9)}, constants={"c": 0})
+    assert relcli.run(tiny, method, sensitivity=True).sensitivity["c"] == pytest.approx(-1e9, rel=1e-4)
+    assert (
+        relcli.run(problem("ceil(n) - X", "X", constants={"n": 4}), method, sensitivity=True).sensitivity["n"] is None
+    )

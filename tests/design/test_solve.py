@@ -128,3 +128,18 @@ def test_bad_usage(cli, arguments, words):
     outcome = cli("solve", IRRIGATION, *arguments.split())
     assert (outcome.status, outcome.out) == (2, "")
     assert words in outcome.err
+
+
+def test_a_narrow_peak_beside_the_start(cli):
+    problem = text("min(D - X, 0.7 - (D - X))", {"D": 100.3}, X=normal(100, 0.1))
+    assert cli("solve", "-", "--for", "D", "--beta", 3.4, "--json", stdin=problem).json["solved"][
+        "value"
+    ] == pytest.approx(100.34)
+
+
+def test_sampling_from_zero_in_large_units(cli):
+    problem = text("R - S + c", {"c": 0}, R=normal(20e8, 3e8), S=normal(15e8, 4e8))
+    solved = cli("solve", "-", "--for", "c", "--beta", 2, "-m", "mc", "--n", "1e5", "--json", stdin=problem).json[
+        "solved"
+    ]
+    assert solved["value"] == pytest.approx(5e8, abs=solved["ci"][1] - solved["ci"][0])

@@ -92,7 +92,7 @@ def test_undefined_everywhere_is_no_answer():
 )
 def test_the_histogram_holds_every_sample_and_splits_at_zero(g):
     result = relcli.run(problem(g, "X"), "mc", n=30_000)
-    assert len(result.histogram) <= 21
+    assert len(result.histogram) <= 27
     assert sum(entry.samples for entry in result.histogram) == 30_000
     assert (
         sum(entry.samples for entry in result.histogram if entry.high is not None and entry.high <= 0)

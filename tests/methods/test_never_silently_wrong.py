@@ -1,13 +1,14 @@
 """Every method on problems with known answers: it is right, or it says that it is not."""
 
 import pytest
+from scipy import stats
 
 import relcli
 from benchmarks.hard_cases import HARD
 from benchmarks.public_cases import PUBLIC
 from tests.support import codes, problem, shipped
 
-SLOW = {"either side of 100", "outside a sphere in 100", "50 exponentials"}
+SLOW = {"either side of 100", "outside a sphere in 100", "50 exponentials", "40 lognormals"}
 CASES = {case.name: case for case in PUBLIC + HARD if case.name not in SLOW}
 
 
@@ -69,3 +70,23 @@ def test_form_says_where_undefined_points_matter(g):
     result = relcli.run(problem(g, "X Y"))
     assert codes(result) - {"unused-variable"} == {"undefined-samples"}
     assert result.check.ci[1] > 0.00621
+
+
+def test_a_failure_behind_a_jump_is_reported_even_without_the_check():
+    assert (
+        "3.750"
+        in dict(relcli.run(problem("where(B > 3.75, -1, 5 - A)", "A B"), check=False).warnings)["nearer-failure"]
+    )
+
+
+def test_agreement_that_rests_on_undefined_points_says_so():
+    assert relcli.run(problem("sqrt(X + 3) - 0.1", "X")).check.verdict == "agrees if undefined fails"
+
+
+def test_a_scipy_family_without_an_inverse_of_its_upper_tail():
+    result = relcli.run(problem("25 - X", {"X": {"distribution": "scipy.pearson3", "args": {"skew": 1}}}))
+    assert result.pf == pytest.approx(stats.gamma.sf(54, 4), rel=1e-4, abs=0)
+
+
+def test_a_tail_that_scipy_cannot_compute_gives_no_answer():
+    assert not relcli.run(problem("10 - X", {"X": {"distribution": "scipy.rice", "args": {"b": 1}}}), "is").converged

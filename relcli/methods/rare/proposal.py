@@ -103,9 +103,9 @@ def best_of(rounds: Sequence[Round]) -> Round:
     )
 
 
-def out_of_reach(mixture: Mixture, failures: Array, pf: float, samples: float) -> Mask:
-    """Which failures lie where a run of so many samples would hardly ever go, and so would not notice."""
-    return -log_sum(mixture.log_ratios(failures)) > math.log(pf) + math.log(samples / 5)
+def relative_weights(mixture: Mixture, failures: Array, pf: float) -> Array:
+    """Each failure's weight over pf. Over failures drawn by their own probability, its mean is the effort plus one."""
+    return np.exp(np.minimum(-log_sum(mixture.log_ratios(failures)) - math.log(pf), 700))
 
 
 def extended(mixture: Mixture, extra: Mixture, share: float) -> Mixture:

@@ -36,9 +36,10 @@ def _draw(chart: Chart, unit: str, target: float | None, solution: float | None,
     axes.set(xlabel=label(chart.x_label, unit), ylabel=kind)
     betas = [point[1] for curve in curves for point in curve.points]
     # A fragility curve, which runs up to certain failure, is read on a plain scale.
-    if kind == "pf" and betas and min(betas) > 0 and height(min(betas)) > 10 * height(max(betas)):
+    if kind == "pf" and betas and min(betas) > -0.5 and height(min(betas)) > 10 * height(max(betas)):
         axes.set_yscale("log")
         log_ticks(axes.yaxis)
+    axes.locator_params(axis="x", nbins=6)
     axes.grid(alpha=0.2)
     if axes.get_legend_handles_labels()[0]:
         axes.legend()

@@ -14,18 +14,18 @@ _Y_LABELS = {"density": "probability density", "cdf": "probability of a lower va
 _TITLES = {"density": "density", "cdf": "CDF"}
 
 
-def variable_panel(variable: Variable, design: float | None) -> Panel:
+def variable_panel(variable: Variable, design: float | None, kind: str) -> Panel:
     def draw(axes: Axes) -> None:
         profile = profile_of(variable.distribution, also=[] if design is None else [design])
-        axes.plot(profile.x, profile.density, color=BLUE, label=label(variable.label))
+        axes.plot(profile.x, getattr(profile, kind), color=BLUE, label=label(variable.label))
         if variable.characteristic is not None:
             value = variable.distribution.quantile(variable.characteristic)
             axes.axvline(value, color=GREY, linestyle=":", label=f"characteristic, {figure(value).text}")
         if design is not None:
             axes.axvline(design, color=RED, linestyle="--", label=f"design, {figure(design).text}")
-        _finish(axes, label(f"{variable.name}, {variable.description}".rstrip(", "), variable.unit, 40), "density")
+        _finish(axes, label(f"{variable.name}, {variable.description}".rstrip(", "), variable.unit, 40), kind)
 
-    return Panel(f"Density of {label(variable.name)}", draw)
+    return Panel(f"{label(variable.name)}: {_TITLES[kind]}", draw)
 
 
 def margin_panels(shapes: MarginShapes) -> list[Panel]:

@@ -38,7 +38,7 @@ def method_panels(model: Model, result: Result) -> list[Panel]:
         panels.append(design_point.importance_panel(found.importance, getattr(found, "alpha", None)))
     if betas := {name: part.beta for name, part in getattr(found, "components", {}).items() if part.beta is not None}:
         panels.append(design_point.components_panel(betas, found.beta))
-    if getattr(found, "iterations", ()) and (model.external or not found.converged):
+    if len(getattr(found, "iterations", ())) > 1 and (model.external or not found.converged):
         panels.append(design_point.iterations_panel([step.beta for step in found.iterations]))
     if getattr(found, "histogram", ()):
         panels.append(sampling.histogram_panel(found.histogram))
@@ -65,7 +65,9 @@ def variable_panels(model: Model, result: Result, most: int) -> list[Panel]:
     """The variables that matter most, with their design values if the result has those."""
     importance, point = getattr(result, "importance", None) or {}, getattr(result, "design_point", None) or {}
     ranked = sorted(model.variables, key=lambda variable: -importance.get(variable.name, 0))
-    return [distributions.variable_panel(variable, point.get(variable.name)) for variable in ranked[:most]]
+    return [distributions.variable_panel(v, point.get(v.name), kind) for kind in ("density", "cdf") for v in ranked][
+        :most
+    ]
 
 
 def _solution_panels(model: Model, solved: Solved) -> list[Panel]:

@@ -23,6 +23,12 @@ _STEPS = {
     "shortened": "goes part of that way",
     "restart": "starts again from a failing point found elsewhere",
 }
+_VERDICTS = {
+    "agrees": "near enough",
+    "agrees if undefined fails": "near enough only if an undefined g is failure",
+    "disagrees": "DISAGREES",
+    "undecided": "too rough to decide",
+}
 _CHECKS = {"mc": "Monte Carlo", "is": "importance sampling", "subset": "subset simulation"}
 _MOST_POINTS = 8
 
@@ -36,7 +42,7 @@ def check_line(check: Check | None, claimed: float | None) -> Document:
         return []
     found = f"pf = {probability(check.pf, 3).text}" if check.pf else f"pf < {figure(check.ci[1], 2).text}"
     found += f" ({probability(check.ci[0], 3).text} to {probability(check.ci[1], 3).text})" if check.pf else ""
-    verdict = {"agrees": "near enough", "disagrees": "DISAGREES", "undecided": "too rough to decide"}[check.verdict]
+    verdict = _VERDICTS[check.verdict]
     if check.verdict == "disagrees" and check.pf and claimed:
         verdict += f" by a factor of {figure(max(check.pf / claimed, claimed / check.pf), 2).text}"
     return [Text([f"Check by {_CHECKS[check.method]}: {found}; {verdict}."])]

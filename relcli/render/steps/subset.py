@@ -27,4 +27,6 @@ def parts(view: View, result: SubsetResult) -> Document:
     document: Document = [Table(title, header, rows)]
     if result.runs > 1:
         document.append(Text([f"This is the first of {result.runs} independent runs. The result is their mean."]))
+    if view.model.system is not None:
+        document.append(Text(["Here g is the system's, with each component divided by its own spread."]))
     return document
