@@ -8,7 +8,7 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-from benchmarks import scale
+from benchmarks import external, scale
 from benchmarks.timing import RELCLI, ROOT, in_turn, once, print_table
 
 BREAKWATER = "problems/breakwater.yaml"
@@ -126,7 +126,14 @@ def sweep():
     print(f"\nA FORM sweep of 200 points, each checked: {in_turn([command], 3)[0].seconds:.1f} s")
 
 
-PARTS = {"headline": headline, "others": others, "peers": peers, "sweep": sweep, "scale": scale.main}
+PARTS = {
+    "headline": headline,
+    "others": others,
+    "peers": peers,
+    "sweep": sweep,
+    "scale": scale.main,
+    "external": external.main,
+}
 
 if __name__ == "__main__":
     once([RELCLI, "--version"])

@@ -65,3 +65,17 @@ def test_short_runs_load_no_heavy_module(arguments, unneeded):
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stderr.split()
     assert "click" in loaded
     assert not unneeded & set(loaded)
+
+
+@pytest.mark.parametrize(
+    "typed, offered",
+    [
+        ("relcli sw", "sweep"),
+        ("relcli run --method su", "subset"),
+        ("relcli examples hy", "hydropower"),
+        ("relcli run pro", "file,pro"),
+    ],
+)
+def test_shell_completion(typed, offered):
+    asking = {"_RELCLI_COMPLETE": "bash_complete", "COMP_WORDS": typed, "COMP_CWORD": str(typed.count(" "))}
+    assert offered in subprocess.run(COMMAND, env=os.environ | asking, capture_output=True, text=True).stdout

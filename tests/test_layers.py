@@ -1,0 +1,63 @@
+"""Imports point one way, towards model/."""
+
+import ast
+from graphlib import TopologicalSorter
+
+import pytest
+
+from tests.support import ROOT
+
+MAY_IMPORT = {
+    "errors": set(),
+    "model": {"errors"},
+    "problem": {"errors", "model"},
+    "sampling": {"errors", "model"},
+    "external": {"errors", "model", "sampling"},
+    "methods": {"errors", "model", "sampling"},
+    "design": {"errors", "model", "sampling", "external", "problem", "methods"},
+    "render": {"errors", "model", "methods", "design"},
+    "api": {"errors", "problem", "methods", "design"},
+    "cli": {"errors", "model", "problem", "methods", "design", "render"},
+}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_bytes())
+    for path in (ROOT / "relcli").rglob("*.py")
+}
+
+
+def imports_of(module):
+    found = set()
+    for node in ast.walk(MODULES[module]):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            named = {f"{node.module}.{alias.name}" for alias in node.names}
+            found |= {name if name in MODULES else node.module for name in named}
+    return {name for name in found if name.startswith("relcli.")}
+
+
+def layer(module):
+    return [*module.split("."), ""][1]
+
+
+def test_every_layer_is_listed():
+    assert set(map(layer, MODULES)) == {*MAY_IMPORT, "", "__main__"}
+
+
+@pytest.mark.parametrize("name", MAY_IMPORT)
+def test_a_layer_imports_only_those_below_it(name):
+    imported = {layer(other) for module in MODULES if layer(module) == name for other in imports_of(module)}
+    assert imported <= {name, *MAY_IMPORT[name]}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert len(list(TopologicalSorter({module: imports_of(module) for module in MODULES}).static_order())) == len(
+        MODULES
+    )
+
+
+def test_only_the_command_line_prints():
+    calls = (
+        (module, node) for module, tree in MODULES.items() for node in ast.walk(tree) if isinstance(node, ast.Call)
+    )
+    assert {layer(module) for module, call in calls if getattr(call.func, "id", "") == "print"} == {"cli"}
