@@ -171,3 +171,8 @@ def settings(shown_for: str | None = None) -> Callable[[Command], Command]:
     return stacked(
         *(click.option(flag(name), name, hidden=name not in shown, **entry) for name, entry in _SETTINGS.items())
     )
+
+
+def analysis(shown_for: str | None = None) -> Callable[[Command], Command]:
+    """What every command that prints results takes."""
+    return stacked(changes, settings(shown_for), extras, plot, output)

@@ -10,11 +10,7 @@ from relcli.cli import parameters
 @click.command(short_help="Find the reliability index and the probability of failure.")
 @parameters.files
 @parameters.method
-@parameters.changes
-@parameters.settings()
-@parameters.extras
-@parameters.plot
-@parameters.output
+@parameters.analysis()
 def run(**arguments: Any) -> int:
     """Find the reliability index and the probability of failure.
 
@@ -34,11 +30,7 @@ def run(**arguments: Any) -> int:
 
 @click.command(short_help="The same by Monte Carlo: run --method mc.")
 @parameters.files
-@parameters.changes
-@parameters.settings("mc")
-@parameters.extras
-@parameters.plot
-@parameters.output
+@parameters.analysis("mc")
 def mc(**arguments: Any) -> int:
     """Find the probability of failure by Monte Carlo. Ctrl-C prints the estimate so far.
 

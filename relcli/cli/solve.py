@@ -18,11 +18,7 @@ from relcli.cli import parameters, status
     "--between", nargs=2, metavar="LOW HIGH", help="Search only here.  [default: outwards from the file's value]"
 )
 @parameters.method
-@parameters.changes
-@parameters.settings()
-@parameters.extras
-@parameters.plot
-@parameters.output
+@parameters.analysis()
 def solve(
     file: str,
     name: str,

@@ -53,11 +53,7 @@ def _values(text: str) -> list[float]:
     help="FIRST:LAST:COUNT, or a list such as 1,1.5,2. Twice gives a grid.",
 )
 @parameters.method
-@parameters.changes
-@parameters.settings()
-@parameters.extras
-@parameters.plot
-@parameters.output
+@parameters.analysis()
 def sweep(
     file: str,
     ranges: Sequence[tuple[str, Sequence[float]]],

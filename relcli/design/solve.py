@@ -5,86 +5,28 @@ from dataclasses import replace
 
 from relcli.design.bracketing import Bracket, DeadEnd, bracket_from, bracket_within
 from relcli.design.study import Study, examine
+from relcli.design.trials import Abandoned, Gap, Trials
 from relcli.errors import InputError
 from relcli.methods import METHODS
-from relcli.methods.additions import Solved, Trial
-from relcli.methods.dispatch import analyse
-from relcli.methods.result import Interrupted, Result, finite, signed_beta
+from relcli.methods.additions import Solved
+from relcli.methods.result import Interrupted, Result, finite
 from relcli.model import normal
 from relcli.model.roots import find_root
 from relcli.problem.problem import Problem, model_of, parent_moments, target_of, value_of, with_values
 
-_TOLERANCE = 1e-7
-_EXTERNAL_TOLERANCE = 5e-4
 _ROUGHEST = 0.15  # standard error of β
 _ON_TARGET = 1e-4
 _WANTED_FAILURES = 1000
 _MOST_COUNTED = 10**8
 
 
-class _Trials:
-    """β at each value tried. Every trial has the same seed, so sampling methods see the same random numbers."""
-
-    def __init__(self, problem: Problem, name: str, target: float, study: Study) -> None:
-        self.problem, self.name, self.target, self.study = problem, name, target, study
-        self.rows: dict[float, Trial] = {}
-        self.misses: dict[float, float] = {}
-        self.evaluations = 0
-        self.tolerance = _TOLERANCE if model_of(problem).external is None else _EXTERNAL_TOLERANCE
-        self.errors: dict[float, float] = {}  # the standard error of β
-        self.refusal: InputError | None = None
-
-    def miss(self, value: float) -> float:
-        if value not in self.misses:
-            self.study.options.progress(len(self.rows), len(self.rows) + 4, f"{self.name} = {value:.6g}")
-            self._try(value)
-        return self.misses[value]
-
-    def _try(self, value: float) -> None:
-        options = self.study.options._replace(check=False, progress=lambda *_: None)
-        try:
-            result = analyse(model_of(with_values(self.problem, {self.name: value})), self.study.method, options)
-        except InputError as refusal:
-            self.refusal = self.refusal or refusal
-            self.rows[value], self.misses[value] = Trial(value, None, None, "not valid"), math.nan
-            return
-        self.evaluations += result.evaluations
-        if not result.converged and (
-            options.meter and (options.meter.why_nothing_works() or "budget-reached" in dict(result.warnings))
-        ):
-            raise _Abandoned(result.reason)
-        beta = signed_beta(result)
-        note = "no answer" if math.isnan(beta) else {math.inf: "no failure", -math.inf: "always fails"}.get(beta, "")
-        self.rows[value], self.misses[value] = Trial(value, result.beta, result.pf, note), beta - self.target
-        if (cov := getattr(result, "cov", None)) and result.pf and math.isfinite(beta):
-            self.errors[value] = cov * result.pf / normal.pdf(beta)
-
-    def rounded_miss(self, value: float) -> float:
-        """Zero once it is well inside the sampling error, where a closer value would mean nothing."""
-        miss = self.miss(value)
-        share = 0.05 if self.study.method == "mc" else 0.5
-        if math.isnan(miss):
-            raise _Gap(value)
-        return 0.0 if abs(miss) <= max(share * self.errors.get(value, 0), self.tolerance) else miss
-
-
-class _Abandoned(Exception):
-    """No further trial can be made."""
-
-
-class _Gap(Exception):
-    pass
-
-
 def solve(
     problem: Problem, written: str, target: float, between: tuple[float, float] | None, study: Study
 ) -> tuple[Problem, Result]:
     """The problem at the solution, and its result. If there is no solution, the problem as given and the reason."""
-    name, study = (
-        target_of(problem, written),
-        _with_fixed_samples(study, target, model_of(problem).external is not None),
-    )
-    trials = _Trials(problem, name, target, study)
+    name = target_of(problem, written)
+    study = _with_fixed_samples(study, target, is_external=model_of(problem).external is not None)
+    trials = Trials(problem, name, target, study)
     try:
         found = _find(trials, between)
         if not isinstance(found, str):
@@ -93,14 +35,14 @@ def solve(
             ci = _interval(trials, found, result) if METHODS[study.method].samples else None
             solved = Solved(name, found, ci, target, tuple(trials.rows.values()))
             return at_solution, replace(result, solved=solved, evaluations=trials.evaluations + result.evaluations)
-    except _Abandoned as stop:
+    except Abandoned as stop:
         found = str(stop)
     except KeyboardInterrupt:
         raise Interrupted(_unsolved(trials, "Stopped by Ctrl-C. These are the trials so far.")) from None
     return problem, _unsolved(trials, found)
 
 
-def _find(trials: _Trials, between: tuple[float, float] | None) -> float | str:
+def _find(trials: Trials, between: tuple[float, float] | None) -> float | str:
     """The value, or why there is none."""
     if between:
         outcome = bracket_within(trials.miss, *between)
@@ -118,7 +60,7 @@ def _find(trials: _Trials, between: tuple[float, float] | None) -> float | str:
     )
 
 
-def _unsolved(trials: _Trials, reason: str) -> Result:
+def _unsolved(trials: Trials, reason: str) -> Result:
     solved = Solved(trials.name, None, None, trials.target, tuple(trials.rows.values()))
     problem, method = trials.problem.name, trials.study.method
     return Result(
@@ -156,12 +98,12 @@ def _first_step(problem: Problem, name: str, start: float) -> float:
     return 0.1 * abs(start) or 0.1
 
 
-def _refined(trials: _Trials, bracket: Bracket) -> float | str:
+def _refined(trials: Trials, bracket: Bracket) -> float | str:
     sampled = METHODS[trials.study.method].samples
     tolerance = abs(bracket.second - bracket.first) * (1e-6 if sampled else 1e-13)
     try:
         value = find_root(trials.rounded_miss, *bracket, tolerance)
-    except _Gap as gap:
+    except Gap as gap:
         where = f"{trials.name} = {gap.args[0]:.6g}"
         return f"β passes {trials.target:.6g} near {where}, where there is no answer. Try --method auto."
     if trials.errors.get(value, 0) > _ROUGHEST:
@@ -178,18 +120,16 @@ def _out_of_reach(name: str, target: float, end: DeadEnd) -> str:
     if not math.isfinite(end.miss):
         return f"{start} no value that was tried gave a finite β."
     beta = f"{end.miss + target:.3f}"
-    return (
-        start
-        + {
-            "limit": f" β tends to {beta} as {name} {'grows' if end.value > 0 else 'falls'} without limit.",
-            "edge": f" β tends to {beta} as {name} nears {end.value:.4g}, where its valid range ends.",
-            "turn": f" β comes nearest, {beta}, at {name} = {end.value:.4g}.",
-            "range": f" in the range given, β comes nearest, {beta}, at {name} = {end.value:.6g}.",
-        }[end.kind]
-    )
+    nearest = {
+        "limit": f"β tends to {beta} as {name} {'grows' if end.value > 0 else 'falls'} without limit.",
+        "edge": f"β tends to {beta} as {name} nears {end.value:.4g}, where its valid range ends.",
+        "turn": f"β comes nearest, {beta}, at {name} = {end.value:.4g}.",
+        "range": f"in the range given, β comes nearest, {beta}, at {name} = {end.value:.6g}.",
+    }
+    return f"{start} {nearest[end.kind]}"
 
 
-def _interval(trials: _Trials, value: float, result: Result) -> tuple[float, float] | None:
+def _interval(trials: Trials, value: float, result: Result) -> tuple[float, float] | None:
     """The values at which the ends of β's interval meet the target, by the slope of β across the solution."""
     betas = [normal.beta_of(pf) for pf in getattr(result, "ci", ())]
     others = [other for other, miss in trials.misses.items() if math.isfinite(miss) and other != value]

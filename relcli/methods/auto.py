@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.methods import binomial, mc
-from relcli.methods.importance import WITNESSES, ImportanceRun
+from relcli.methods.importance import ImportanceRun
 from relcli.methods.options import Options
+from relcli.methods.rare.effort import FRUGAL_LIMIT, NUMBERS_IN_A_BATCH, WORK, batch_size
 from relcli.methods.rare.estimate import Estimate
+from relcli.methods.rare.preparation import WITNESSES
 from relcli.methods.rare.proposal import best_of
-from relcli.methods.rare.runner import FRUGAL_LIMIT, WORK, Run, carry_out, common_fields
+from relcli.methods.rare.runner import Run, carry_out, common_fields
 from relcli.methods.rare.weighing import Sums
 from relcli.methods.sampled import SampledResult
 from relcli.methods.search.survey import Survey
@@ -69,22 +71,22 @@ class AutoRun:
         self.strategy.append(Decision("mc", f"{seen}: too few to reach the precision quickly by counting."))
         weighing = ImportanceRun(self.space, self.options)
         survey = weighing.prepare([pilot.points])
-        self.strategy.append(Decision("form", _findings(survey, len(weighing.mixture.lobes))))
-        if not weighing.mixture.lobes:
+        self.strategy.append(Decision("form", _findings(survey, len(weighing.ready.mixture.lobes))))
+        if not weighing.ready.mixture.lobes:
             self._fall_back(pilot.failures / pilot.samples, "There was no region to draw samples towards")
             return
-        trial = best_of(weighing.rounds).sums
+        trial = best_of(weighing.ready.rounds).sums
         if _levels_do_better(weighing, trial):
             self._fall_back(trial.estimate.pf, "Samples drawn around those regions have very uneven weights")
             return
         self.current = weighing
-        hopeless = trial.effort / self.target**2 > 4 * weighing.limit
+        hopeless = trial.effort / self.target**2 > 4 * weighing.ready.limit
         if hopeless:
-            weighing.limit = min(weighing.limit, 20 * weighing.batch)
+            weighing.ready.limit = min(weighing.ready.limit, 20 * batch_size(self.space))
         weighing.produce()
         estimate = weighing.estimate
         floor = max(binomial.interval(pilot.failures, pilot.samples)[0] / 1.5, _floor_from(survey))
-        missed = estimate.interval[1] < floor or weighing.misses_regions
+        missed = estimate.interval[1] < floor or weighing.ready.misses_regions
         if estimate.reaches(self.target) and not missed:
             self.strategy.append(Decision("is", "Samples drawn around those regions reached the precision."))
             return
@@ -96,8 +98,8 @@ class AutoRun:
     def _sample_frugally(self) -> None:
         weighing = ImportanceRun(self.space, self.options)
         survey = weighing.prepare()
-        self.strategy.append(Decision("form", _findings(survey, max(len(weighing.mixture.lobes) - 1, 0))))
-        if weighing.mixture.lobes or survey.found or self.space.side < 0:
+        self.strategy.append(Decision("form", _findings(survey, max(len(weighing.ready.mixture.lobes) - 1, 0))))
+        if weighing.ready.mixture.lobes or survey.found or self.space.side < 0:
             self.strategy.append(Decision("is", "Evaluations are dear, and this method needs the fewest."))
             self.current = weighing
             weighing.produce()
@@ -110,7 +112,7 @@ class AutoRun:
         most = int(min(max(_PILOT_WORK / space.cost, 10_000), max(self.limit / 10, 100)))
         samples, failures, points = 0, 0, []
         while samples < most and failures < 200:
-            u = draws.normal(space.size, min(max(samples, 10_000), 2_000_000 // space.size, most - samples))
+            u = draws.normal(space.size, min(max(samples, 10_000), NUMBERS_IN_A_BATCH // space.size, most - samples))
             points.append(u[:, space.values(u) < 0])
             samples, failures = samples + u.shape[1], failures + points[-1].shape[1]
         return _Pilot(samples, failures, np.hstack(points))
@@ -175,11 +177,11 @@ def run(model: Model, options: Options) -> AutoResult:
 
 def _levels_do_better(weighing: ImportanceRun, trial: Sums) -> bool:
     """Where subset simulation sees all of pf, it is preferred to uneven weights, whose interval runs narrow."""
-    if weighing.witness is None or not weighing.witness.estimate.pf:
+    if weighing.ready.witness is None or not weighing.ready.witness.estimate.pf:
         return False
-    hidden_weights = weighing.least_effort > max(1.5 * trial.effort, _EVEN)
+    hidden_weights = weighing.ready.least_effort > max(1.5 * trial.effort, _EVEN)
     uneven = hidden_weights or trial.estimate.freedom < 20 or trial.effort > 5 * _EVEN
-    levels, estimate = weighing.witness.levels, weighing.witness.estimate
+    levels, estimate = weighing.ready.witness.levels, weighing.ready.witness.estimate
     sees_all = estimate.freedom >= 3 and estimate.within(2.5)[1] > trial.estimate.pf and estimate.cov < 0.5
     needed = len(levels) * WITNESSES * (estimate.cov / (weighing.target or DEFAULT_COV)) ** 2
     return uneven and sees_all and needed < min(WORK / 2 / (weighing.space.cost + 60), weighing.options.n or math.inf)

@@ -1,25 +1,23 @@
 """The first-order reliability method: β is the distance from the origin to the nearest point of g = 0."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from relcli.errors import InputError, listing, shorten, suggestion
-from relcli.methods import METHODS
+from relcli.errors import listing
 from relcli.methods.differences import space_of
 from relcli.methods.options import Options
 from relcli.methods.result import Named, Result
 from relcli.methods.search.columns import Column, Search
 from relcli.methods.search.iterate import JUMP, search
 from relcli.methods.search.record import DesignPoint, Iteration, design_point_of, importance_at, iteration_of
+from relcli.methods.search.start import starting_point
 from relcli.methods.search.survey import Survey
-from relcli.methods.self_check import CUT_SHORT, NOT_CHECKED, Check, check_warnings, self_check
-from relcli.methods.space import Local, Space
+from relcli.methods.self_check import CUT_SHORT, Check, check_if_wanted
+from relcli.methods.space import Space
 from relcli.model import normal
-from relcli.model.arrays import at, length
+from relcli.model.arrays import length
 from relcli.model.expression.alternatives import can_jump
-from relcli.model.expression.tokens import normal_name
 from relcli.model.external import BudgetSpent
 from relcli.model.model import Model, Notice
 
@@ -82,18 +80,13 @@ def solve(space: Space, options: Options) -> Solution:
 
 def checked(solution: Solution, options: Options) -> FormResult:
     result, survey = solution
-    if result.pf is None or options.check is False or CUT_SHORT in result.warnings:
+    if result.pf is None:
         return result
-    if survey.space.is_external and not options.check:
-        return replace(result, warnings=(*result.warnings, NOT_CHECKED))
-    try:
-        check, notices = self_check(survey, result.pf)
-    except BudgetSpent:
-        return replace(result, warnings=(*result.warnings, CUT_SHORT))
-    warnings = check_warnings(check, result.pf, METHODS[result.method].title, _likely_cause(survey, result.pf, check))
-    return replace(
-        result, check=check, warnings=(*warnings, *notices, *result.warnings), evaluations=survey.space.evaluations
+    claimed = result.pf
+    check, notices = check_if_wanted(
+        survey.space, lambda: survey, result, options, lambda check: _likely_cause(survey, claimed, check)
     )
+    return replace(result, check=check, warnings=(*notices, *result.warnings), evaluations=survey.space.evaluations)
 
 
 def _columns(space: Space, first: Search, nearest: list[Search]) -> list[Column]:
@@ -142,21 +135,3 @@ def _likely_cause(survey: Survey, claimed: float, check: Check) -> str:
     if can_jump(survey.space.tape):
         return "a jump in g, or curvature of the failure surface"
     return "curvature of the failure surface" + ("" if too_low else ", or a narrow failure region")
-
-
-def starting_point(space: Space, given: Mapping[str, float]) -> Local:
-    model = space.model
-    x = model.means
-    for written, value in given.items():
-        if (name := normal_name(written)) not in model.names:
-            advice = suggestion(name, model.names, "They are")
-            raise InputError(f"cannot start at '{shorten(name)}': it is not one of the random variables. {advice}")
-        index = model.names.index(name)
-        distribution = model.distributions[index]
-        if not math.isfinite(at(distribution.to_u, value)):
-            raise InputError(
-                f"cannot start at {name} = {value:.6g}: that is outside its range, or too far in a tail. "
-                f"Choose a value nearer its median, {distribution.quantile(0.5):.6g}."
-            )
-        x[index] = value
-    return space.local(space.u_of(x), x=x)

@@ -18,7 +18,7 @@ from relcli.model import normal
 from relcli.model.arrays import Array
 from relcli.model.external import BudgetSpent
 from relcli.model.model import Model, Notice
-from relcli.sampling.blocks import Block, available_cores, in_order, keep_freed_memory
+from relcli.sampling.blocks import Block, available_cores, in_order, keep_freed_memory, passes_a_decade
 from relcli.sampling.engines import fallback_notice, sampler_for, sampler_on_worker
 from relcli.sampling.metered import once_evaluated
 from relcli.sampling.sampler import HISTOGRAM_SAMPLES, BlockOutcome, Sampler
@@ -144,7 +144,7 @@ class McRun:
             self.model.meter.spend(tally.samples)
         if self.replicates is not None:
             self.replicates = self.replicates.including(tally)
-        if len(str(self.total.samples)) > max(len(str(block.start)), 3):  # a power of ten has been reached
+        if passes_a_decade(block.start, self.total.samples):
             self.decades.append((self.total, self.replicates))
 
     def result(self, interrupted: bool = False) -> McResult:

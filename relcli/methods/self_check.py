@@ -1,19 +1,22 @@
 """A short sampling estimate of pf that does not rest on the design point, and what it says of an approximation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from relcli.methods import binomial
+from relcli.methods import METHODS, binomial
+from relcli.methods.options import Options
 from relcli.methods.rare.estimate import Estimate
 from relcli.methods.rare.levels import descend
 from relcli.methods.rare.mixture import Mixture
 from relcli.methods.rare.proposal import adapt, around, best_of, first_mixture, frugal_mixture
 from relcli.methods.rare.weighing import weigh
+from relcli.methods.result import Result
 from relcli.methods.search.survey import Survey
 from relcli.methods.space import Space
 from relcli.model.arrays import Array
+from relcli.model.external import BudgetSpent
 from relcli.model.model import Notice
 from relcli.sampling.streams import Draws
 
@@ -23,7 +26,7 @@ _PLAIN_SAMPLES = 6000
 _COV = 0.06
 _FEW_VARIABLES = 6  # with more, the distance of a widely drawn sample says little of its region
 
-NOT_CHECKED = Notice(
+_NOT_CHECKED = Notice(
     "not-checked",
     "To save evaluations, FORM has not been checked by sampling, nor has it looked for other design points. "
     "--check does both, with 500 to 1,500 more.",
@@ -36,6 +39,21 @@ class Check(NamedTuple):
     pf: float | None
     ci: tuple[float, float]
     verdict: Literal["agrees", "agrees if undefined fails", "disagrees", "undecided"] = "undecided"
+
+
+def check_if_wanted(
+    space: Space, survey: Callable[[], Survey], result: Result, options: Options, cause: Callable[[Check], str]
+) -> tuple[Check | None, list[Notice]]:
+    """The check of an approximate result and its warnings, or the notice that says why there is none."""
+    if result.pf is None or options.check is False or CUT_SHORT in result.warnings:
+        return None, []
+    if space.is_external and not options.check:
+        return None, [_NOT_CHECKED]
+    try:
+        check, notices = self_check(survey(), result.pf)
+    except BudgetSpent:
+        return None, [CUT_SHORT]
+    return check, _warnings(check, result.pf, METHODS[result.method].title, cause(check)) + notices
 
 
 def self_check(survey: Survey, claimed: float) -> tuple[Check, list[Notice]]:
@@ -63,22 +81,22 @@ def _sampled(survey: Survey, claimed: float) -> Check:
     if space.frugal:
         mixture = Mixture(space.size) if claimed > 0.3 else frugal_mixture(space, survey.landmarks, survey.failures)
         estimate = best_of(adapt(space, draws, mixture, 400, 3, lambda sums: sums.estimate.reaches(0.15))).sums.estimate
-        return judged(Check("is", estimate.pf or None, estimate.interval), claimed)
+        return _judged(Check("is", estimate.pf or None, estimate.interval), claimed)
     g = space.values(draws.normal(space.size, _PLAIN_SAMPLES if claimed > 0.01 else _PLAIN_SAMPLES // 4))
     failures = int(np.count_nonzero(g < 0))
-    counted = judged(Check("mc", failures / len(g) or None, binomial.interval(failures, len(g))), claimed)
+    counted = _judged(Check("mc", failures / len(g) or None, binomial.interval(failures, len(g))), claimed)
     if failures >= 200 or (counted.verdict == "disagrees" and claimed > 0.1):
         return counted
     weighed = _by_importance(survey, draws)
     descent = survey.descent
     if weighed.reaches(2 * _COV) and not (descent and descent.estimate.within(3.5)[0] > weighed.pf):
         agrees_with_count = failures < 3 or counted.ci[0] < 2 * weighed.pf
-        return judged(Check("is", weighed.pf, weighed.interval), claimed) if agrees_with_count else counted
+        return _judged(Check("is", weighed.pf, weighed.interval), claimed) if agrees_with_count else counted
     descent = descend(space, draws, max(min(20_000, 4_000_000 // space.cost), 2000), max(1e-8 * claimed, 1e-300))
     by_levels = Check("subset", descent.estimate.pf, descent.estimate.interval)
     if weighed.pf and (not descent.estimate.pf or weighed.interval[0] > by_levels.ci[1]):
-        return judged(Check("is", weighed.pf, weighed.interval), claimed)
-    return judged(
+        return _judged(Check("is", weighed.pf, weighed.interval), claimed)
+    return _judged(
         by_levels if descent.estimate.pf else Check("subset", None, (0.0, min(10 * descent.reached, 1.0))), claimed
     )
 
@@ -105,7 +123,7 @@ def _accounted_for(points: Sequence[Array], failures: Array) -> bool:
     return bool((centres @ failures > 0.6 * reaches).any(axis=0).all())
 
 
-def judged(check: Check, claimed: float) -> Check:
+def _judged(check: Check, claimed: float) -> Check:
     low, high = check.ci
     if low > _WRONG * claimed or high < claimed / _WRONG:
         return check._replace(verdict="disagrees")
@@ -115,7 +133,7 @@ def judged(check: Check, claimed: float) -> Check:
     return check._replace(verdict="undecided")
 
 
-def check_warnings(check: Check, claimed: float, title: str, cause: str) -> list[Notice]:
+def _warnings(check: Check, claimed: float, title: str, cause: str) -> list[Notice]:
     remedy = "Run it again with --method auto."
     if check.verdict.startswith("agrees"):
         return []

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 from relcli.methods.differences import space_of
 from relcli.methods.options import Options
+from relcli.methods.rare.effort import FRUGAL_LIMIT, WORK
 from relcli.methods.rare.estimate import Estimate
 from relcli.methods.rare.levels import Descent, Level, descend
-from relcli.methods.rare.runner import FRUGAL_LIMIT, WORK, carry_out, common_fields
+from relcli.methods.rare.runner import carry_out, common_fields
 from relcli.methods.sampled import SampledResult
 from relcli.methods.search.survey import Survey
 from relcli.methods.self_check import self_check
@@ -48,8 +49,8 @@ class SubsetRun:
             runs = math.ceil(wanted / self.largest)
             self._repeat(wanted // runs, runs, first=1)
             return
-        limit = options.n or max(int(WORK / (self.space.cost + 60)), 10**6)
-        limit = int(min(options.n or FRUGAL_LIMIT if self.space.frugal else limit, self.space.remaining))
+        usual = FRUGAL_LIMIT if self.space.frugal else max(WORK / (self.space.cost + 60), 10**6)
+        limit = int(min(options.n or usual, self.space.remaining))
         pilot = max(min(_FRUGAL_LEVEL if self.space.frugal else _PILOT, self.largest, limit // 10), _LEAST_IN_A_LEVEL)
         self._repeat(pilot, 1, first=0)
         levels, estimate = len(self.descents[0].levels), self.estimate

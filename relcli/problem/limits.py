@@ -1,7 +1,7 @@
 """Caps on a problem file, far above real use, so that no file can exhaust the machine."""
 
 MAX_BYTES = 5_000_000
-MAX_MODEL_FILE_BYTES = 50_000_000
+MAX_MODEL_BYTES = 100_000_000
 MAX_VARIABLES = 2_000
 MAX_LIMIT_STATES = 200
 MAX_SYSTEM_OPERATIONS = 300_000  # a definition counts once for each limit state that uses it

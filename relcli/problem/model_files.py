@@ -9,7 +9,7 @@ from typing import NamedTuple
 from relcli.errors import shorten, suggestion
 from relcli.model.expression.tokens import normal_name
 from relcli.model.external import File, Slot, Template
-from relcli.problem.limits import MAX_MODEL_FILE_BYTES
+from relcli.problem.limits import MAX_MODEL_BYTES
 from relcli.problem.source import Refusal
 
 _SLOT = re.compile(rb"\{\{([^{}\n]{0,200})\}\}")
@@ -34,20 +34,26 @@ def inside(path: str, line: int) -> str:
     return str(PurePosixPath(*PureWindowsPath(path).parts))
 
 
-def is_file(folder: Path, path: str) -> bool:
-    return os.path.isfile(folder / path)  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+class Folder:
+    """The problem's folder, from which only so much may be read."""
 
+    def __init__(self, path: Path) -> None:
+        self.path, self._bytes_read = path, 0
 
-def read_file(folder: Path, path: str, line: int) -> File:
-    if not is_file(folder, path):
-        raise Refusal(f"there is no file '{shorten(path)}'. Paths are relative to the problem file.", line)
-    try:
-        if (folder / path).stat().st_size > MAX_MODEL_FILE_BYTES:
-            fix = "Name it by its absolute path, where the model reads it."
-            raise Refusal(f"'{path}' is larger than {MAX_MODEL_FILE_BYTES // 10**6} MB. {fix}", line)
-        return File((folder / path).read_bytes(), os.access(folder / path, os.X_OK))
-    except OSError as error:
-        raise Refusal(f"'{path}' cannot be read: {error.strerror}.", line) from None
+    def has(self, path: str) -> bool:
+        return os.path.isfile(self.path / path)  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+
+    def read(self, path: str, line: int) -> File:
+        if not self.has(path):
+            raise Refusal(f"there is no file '{shorten(path)}'. Paths are relative to the problem file.", line)
+        try:
+            self._bytes_read += (self.path / path).stat().st_size
+            if self._bytes_read > MAX_MODEL_BYTES:
+                fix = "Let the model read large files by their absolute paths."
+                raise Refusal(f"with '{path}', its files pass {MAX_MODEL_BYTES // 10**6} MB. {fix}", line)
+            return File((self.path / path).read_bytes(), os.access(self.path / path, os.X_OK))
+        except OSError as error:
+            raise Refusal(f"'{path}' cannot be read: {error.strerror}.", line) from None
 
 
 def parse_template(content: bytes, known: set[str], where: str, line: int) -> Template:
@@ -91,13 +97,13 @@ def signature_of(module: ast.Module, name: str, path: str, line: int) -> Signatu
     return Signature(names, [each.arg for each in required], arguments.kwarg is not None)
 
 
-def with_local_imports(folder: Path, path: str, line: int) -> dict[str, File]:
+def with_local_imports(folder: Folder, path: str, line: int) -> dict[str, File]:
     """A Python file, and the modules and packages beside it that it imports, directly or not."""
     home, files, waiting = PurePosixPath(path).parent, {}, [path]
     while waiting:
         if (name := waiting.pop()) in files:
             continue
-        files[name] = read_file(folder, name, line)
+        files[name] = folder.read(name, line)
         try:
             nodes = list(ast.walk(parse_python(files[name].content, name, line)))
         except Refusal:
@@ -105,10 +111,10 @@ def with_local_imports(folder: Path, path: str, line: int) -> dict[str, File]:
         modules = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
         modules += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
         for top in {module.partition(".")[0] for module in modules}:
-            waiting += [str(home / f"{top}.py")] * is_file(folder, str(home / f"{top}.py"))
-            if is_file(folder, str(home / top / "__init__.py")):
+            waiting += [str(home / f"{top}.py")] * folder.has(str(home / f"{top}.py"))
+            if folder.has(str(home / top / "__init__.py")):
                 waiting += [
-                    str(home / top / file.relative_to(folder / home / top))
-                    for file in (folder / home / top).rglob("*.py")
+                    str(home / top / file.relative_to(folder.path / home / top))
+                    for file in (folder.path / home / top).rglob("*.py")
                 ]
     return dict(sorted(files.items()))

@@ -5,12 +5,12 @@ import re
 import shlex
 import unicodedata
 from collections.abc import Iterable
-from pathlib import Path
 
 from relcli.errors import shorten, suggestion
 from relcli.model.external import Command, File, Function, Output, Slot, Solver
 from relcli.problem import keys, model_files
 from relcli.problem.draft import Draft
+from relcli.problem.model_files import Folder
 from relcli.problem.numbers import plain_number
 from relcli.problem.reading import Entry, Reader, is_empty
 from relcli.problem.source import Refusal
@@ -48,16 +48,16 @@ def output_entries(reader: Reader, entries: dict[str, Entry]) -> list[Entry]:
 
 
 def read_solver(reader: Reader, draft: Draft, entries: dict[str, Entry]) -> Solver:
-    folder = draft.source.folder.absolute()
+    folder = Folder(draft.source.folder.absolute())
     known = draft.declared.keys() - set(draft.outputs)
     files = {
-        model_files.inside(word.text, word.line): model_files.read_file(folder, word.text, word.line)
+        model_files.inside(word.text, word.line): folder.read(word.text, word.line)
         for word in (_words(entries["files"].node, "files: [mesh.inp]") if "files" in entries else [])
     }
     call: Command | Function
     if "command" in entries:
         words = _words(entries["command"].node, "an argument list, such as [ccx, -i, beam]. No shell runs it")
-        call = _read_command(reader, draft, entries, words, known)
+        call = _read_command(reader, folder, entries, words, known)
         files = _named_files(folder, call, words) | files
         templates = [*call.arguments, *call.templates.values()]
         used = {part.name for template in templates for part in template if isinstance(part, Slot)}
@@ -67,17 +67,17 @@ def read_solver(reader: Reader, draft: Draft, entries: dict[str, Entry]) -> Solv
                 f"{name} is an output, so a failed run would be read as its old content.", entries["files"].line
             )
     else:
-        call, sources = _read_function(reader, draft, entries, known)
+        call, sources = _read_function(reader, draft, folder, entries, known)
         files, used, description = (
             sources | files,
             set(call.keywords),
             f"the Python function {call.name} in {call.file}",
         )
     paths = [reader.text(entry) for entry in _template_entries(reader, entries)]
-    read = files | {path: model_files.read_file(folder, path, 0) for path in paths}
+    read = files | {path: Folder(folder.path).read(path, 0) for path in paths}
     digests = {path: hashlib.sha256(file.content).hexdigest() for path, file in read.items()}
     inputs, timeout = tuple(sorted(used)), _timeout(reader, entries)
-    return Solver(call, inputs, tuple(draft.outputs), files, str(folder), timeout, description, digests)
+    return Solver(call, inputs, tuple(draft.outputs), files, str(folder.path), timeout, description, digests)
 
 
 def _template_entries(reader: Reader, entries: dict[str, Entry]) -> list[Entry]:
@@ -104,12 +104,12 @@ def _timeout(reader: Reader, entries: dict[str, Entry]) -> float | None:
 
 
 def _read_command(
-    reader: Reader, draft: Draft, entries: dict[str, Entry], words: list[Scalar], known: set[str]
+    reader: Reader, folder: Folder, entries: dict[str, Entry], words: list[Scalar], known: set[str]
 ) -> Command:
-    folder, templates = draft.source.folder, {}
+    templates = {}
     for entry in _template_entries(reader, entries):
         target, path = model_files.inside(entry.key, entry.line), reader.text(entry)
-        content = model_files.read_file(folder, path, entry.line).content
+        content = folder.read(path, entry.line).content
         templates[target] = model_files.parse_template(content, known, path, entry.line)
     outputs = {reader.name(entry): _read_output(reader, entry) for entry in output_entries(reader, entries)}
     arguments = tuple(model_files.parse_template(word.text.encode(), known, "command", word.line) for word in words)
@@ -133,28 +133,28 @@ def _read_output(reader: Reader, entry: Entry) -> Output:
     return Output(model_files.inside(reader.text(parts["file"]), entry.line) if "file" in parts else None, pattern.text)
 
 
-def _named_files(folder: Path, call: Command, words: Iterable[Scalar]) -> dict[str, File]:
+def _named_files(folder: Folder, call: Command, words: Iterable[Scalar]) -> dict[str, File]:
     """The files beside the problem that the command names, such as a script, with what a Python script imports."""
     made = {*call.templates, *(output.file for output in call.outputs.values())}
     files: dict[str, File] = {}
     for word in words:
-        if model_files.stays_inside(word.text) and model_files.is_file(folder, word.text):
+        if model_files.stays_inside(word.text) and folder.has(word.text):
             path = model_files.inside(word.text, word.line)
             if path.endswith(".py"):
                 files |= model_files.with_local_imports(folder, path, word.line)
             else:
-                files[path] = model_files.read_file(folder, path, word.line)
+                files[path] = folder.read(path, word.line)
     return {path: file for path, file in files.items() if path not in made}
 
 
 def _read_function(
-    reader: Reader, draft: Draft, entries: dict[str, Entry], known: set[str]
+    reader: Reader, draft: Draft, folder: Folder, entries: dict[str, Entry], known: set[str]
 ) -> tuple[Function, dict[str, File]]:
     line = entries["python"].line
     path, _, name = (part.strip() for part in reader.text(entries["python"]).rpartition(":"))
     if not path.endswith(".py") or not name.isidentifier():
         raise Refusal('write python: "file.py:function".', line)
-    files = model_files.with_local_imports(draft.source.folder, path, line)
+    files = model_files.with_local_imports(folder, path, line)
     signature = model_files.signature_of(model_files.parse_python(files[path].content, path, line), name, path, line)
     spelt = {own: unicodedata.normalize("NFKC", own) for own in sorted(known)}
     for missing in (parameter for parameter in signature.required if parameter not in spelt.values()):

@@ -27,6 +27,11 @@ def plan(total: int, usual: int, largest: int) -> Iterator[Block]:
         decade *= 10 if start == decade else 1
 
 
+def passes_a_decade(before: int, after: int) -> bool:
+    """Whether a count of samples has just reached 10³, 10⁴, …"""
+    return len(str(after)) > max(len(str(before)), 3)
+
+
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 

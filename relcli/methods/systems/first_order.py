@@ -7,19 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.errors import listing
-from relcli.methods import METHODS, form, fosm, sorm
+from relcli.methods import form, fosm, sorm
 from relcli.methods.differences import space_of
 from relcli.methods.moments import covariance, linearised_at_means, std_of
 from relcli.methods.options import Options
 from relcli.methods.result import ALWAYS_FAILS, NEVER_FAILS, Named, Result, finite, signed_beta
 from relcli.methods.search.record import direction_at
 from relcli.methods.search.survey import Survey
-from relcli.methods.self_check import CUT_SHORT, NOT_CHECKED, Check, check_warnings, self_check
+from relcli.methods.self_check import Check, check_if_wanted
 from relcli.methods.space import Space
 from relcli.methods.systems.probability import MOST_CASES, bounds, system_pf
 from relcli.model import normal
 from relcli.model.arrays import Array
-from relcli.model.external import BudgetSpent
 from relcli.model.model import Model, Notice, System
 
 
@@ -74,14 +73,7 @@ def run_system(model: Model, system: System, method: str, options: Options) -> S
         bounds=(low, high),
         component_correlations=Named(zip(system.components, rows, strict=True)),
     )
-    if method == "fosm" or options.check is False:
-        return result
-    if model.external and not options.check:
-        return replace(result, warnings=(*result.warnings, NOT_CHECKED))
-    try:
-        return _checked(result, pf, space_of(model), options)
-    except BudgetSpent:
-        return replace(result, warnings=(*result.warnings, CUT_SHORT))
+    return result if method == "fosm" else _checked(result, space_of(model), options)
 
 
 def _plane(model: Model, method: str, options: Options) -> Plane:
@@ -118,10 +110,11 @@ def _correlation(model: Model, method: str, planes: list[Plane]) -> Array:
     return np.asarray(np.clip(matrix, -1, 1) + 0.0, dtype=float)
 
 
-def _checked(result: SystemResult, pf: float, space: Space, options: Options) -> SystemResult:
-    check, notices = self_check(Survey.from_samples(space, options.quick), pf)
-    several = any(warning.code == "multiple-design-points" for warning in result.warnings)
+def _checked(result: SystemResult, space: Space, options: Options) -> SystemResult:
+    several = "multiple-design-points" in dict(result.warnings)
     cause = "a component with another failure region" if several else "curvature of the components' failure surfaces"
-    warnings = check_warnings(check, pf, METHODS[result.method].title, cause)
+    check, notices = check_if_wanted(
+        space, lambda: Survey.from_samples(space, options.quick), result, options, lambda _: cause
+    )
     evaluations = result.evaluations + space.evaluations
-    return replace(result, check=check, warnings=(*warnings, *notices, *result.warnings), evaluations=evaluations)
+    return replace(result, check=check, warnings=(*notices, *result.warnings), evaluations=evaluations)
