@@ -79,7 +79,7 @@ def _slope(parameter: Parameter, response: Callable[[Parameter, Changes], float]
     if not math.isfinite(step + parameter.value):
         return math.nan
     if not parameter.moment:
-        step = _fitted_step(moved, step, share, may_grow=not parameter.value)
+        step = _fitted_step(moved, step, share, parameter.value)
     up, down = (math.nan, math.nan) if math.isnan(step) else (moved(step), moved(-step))
     if math.isnan(up) == math.isnan(down):
         return (up - down) / (2 * step)
@@ -87,14 +87,14 @@ def _slope(parameter: Parameter, response: Callable[[Parameter, Changes], float]
     return (4 * near - 3 * moved(0.0) - moved(2 * step)) / (2 * step)
 
 
-def _fitted_step(moved: Callable[[float], float], step: float, change: float, may_grow: bool) -> float:
+def _fitted_step(moved: Callable[[float], float], step: float, change: float, value: float) -> float:
     """A constant's size says nothing of its effect, so the step is fitted to move β by `change`. NaN at a jump."""
     here = moved(0.0)
     for _ in range(8):
         changes = [abs(side - here) for side in (moved(step), moved(-step)) if not math.isnan(side)]
         largest = max(changes, default=math.inf)
-        if largest <= 10 * change and not (may_grow and 0 < largest < change / 100):
-            return step
+        if largest <= 10 * change and not (value == 0 and 0 < largest < change / 100):
+            return step if step > 1e-13 * abs(value) else math.nan
         step *= max(change / largest, 1e-4)
     return math.nan
 

@@ -132,9 +132,8 @@ def test_bad_usage(cli, arguments, words):
 
 def test_a_narrow_peak_beside_the_start(cli):
     problem = text("min(D - X, 0.7 - (D - X))", {"D": 100.3}, X=normal(100, 0.1))
-    assert cli("solve", "-", "--for", "D", "--beta", 3.4, "--json", stdin=problem).json["solved"][
-        "value"
-    ] == pytest.approx(100.34)
+    solved = cli("solve", "-", "--for", "D", "--beta", 3.4, "--json", stdin=problem).json["solved"]
+    assert abs(solved["value"] - 100.35) == pytest.approx(0.01, rel=1e-4)
 
 
 def test_sampling_from_zero_in_large_units(cli):

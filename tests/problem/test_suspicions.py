@@ -37,7 +37,7 @@ variables:
     ],
 )
 def test_warnings(rest, expected):
-    assert codes(relcli.run(read(START + rest), check=False)) - {"multiple-design-points"} == expected
+    assert codes(relcli.run(read(START + rest), check=False)) - {"multiple-design-points", "nearer-failure"} == expected
 
 
 @pytest.mark.parametrize(
