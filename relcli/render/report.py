@@ -23,7 +23,6 @@ from relcli.render.steps.form import iteration_table
 from relcli.render.verdict import summary_cells, verdicts
 
 _LEAST_FIGURES = 4
-_MOST_COMPONENTS = 6  # whose iteration tables are shown
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -102,12 +101,10 @@ def _working(view: View, result: Result, with_additions: bool) -> Document:
         part for part in working(view, result) if not (isinstance(part, Table) and part.title.startswith("Histogram"))
     ]
     lines = [view.note] * bool(view.note) + ([f"No answer. {result.reason}"] if result.reason else [])
-    components = list(getattr(result, "components", {}).items())[:_MOST_COMPONENTS]
-    parts += [
-        iteration_table(view, part.iterations)._replace(title=f"Iterations of {name}")
-        for name, part in components
-        if getattr(part, "iterations", ())
-    ]
+    likeliest = max(getattr(result, "components", {}).values(), key=lambda part: part.pf or 0, default=None)
+    if likeliest and getattr(likeliest, "iterations", ()):
+        title = f"Iterations of {likeliest.problem}, the likeliest component"
+        parts.append(iteration_table(view, likeliest.iterations)._replace(title=title))
     return [Text(lines), *parts, *(additions(view, result) if with_additions else [])]
 
 

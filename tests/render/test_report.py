@@ -56,7 +56,7 @@ def test_what_it_holds_and_in_what_order(cli):
 
 def test_a_system(cli):
     assert_in_order(
-        report(cli, PROBLEMS / "portal-frame.yaml"), "series", "Correlations", "Ditlevsen", "Iterations of sway"
+        report(cli, PROBLEMS / "portal-frame.yaml"), "series", "Correlations", "Ditlevsen", "Iterations of beam"
     )
 
 
