@@ -59,8 +59,10 @@ def main() -> None:
     # Starting OpenBLAS's threads nearly doubles NumPy's import time, and they would compete with our own.
     if "OPENBLAS_NUM_THREADS" not in os.environ:
         os.environ.update(OPENBLAS_NUM_THREADS="1", RELCLI_CAPPED_BLAS="1")
-    # A batch system ends a job with SIGTERM, which must end a model's processes as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A batch system or a closed terminal must end a model's processes as Ctrl-C does.
+    for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        if signal.getsignal(number) is signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
     # Imports make many objects and no garbage, so collecting often, or on the way out, only costs time.
     gc.set_threshold(200_000)
     status = invoke()

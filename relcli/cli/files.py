@@ -23,6 +23,9 @@ class OutputFile:
                 raise self._refusal("it is read-only, or is not a plain file")
 
     def write(self, content: bytes) -> None:
+        with suppress(OSError), self.path.open("rb") as old:
+            if old.read(15) == b"SQLite format 3":
+                raise self._refusal("it is a journal")
         with self._beside() as file:
             file.write(content)
             file.flush()

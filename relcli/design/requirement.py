@@ -11,6 +11,11 @@ from relcli.methods.result import Result
 from relcli.model.model import Model
 from relcli.model.normal import beta_of
 
+_UNSOUND = {
+    "never-negative": "this g may never be negative, whatever the design",
+    "coarse-format": "the model does not get its inputs to enough digits",
+    "rough-derivative": "the model's derivatives cannot be trusted",
+}
 _ROUNDING = 1e-6
 _DECIDING_COV = 0.005
 
@@ -19,12 +24,13 @@ def judge(result: Result, required: float, sampled: Result | None = None) -> Req
     """`sampled` is a longer run, which stands in for FORM's own check."""
     if not result.converged:
         return Requirement(required, "open", "there is no answer")
-    if "never-negative" in dict(result.warnings):
-        return Requirement(required, "open", "this g may never be negative, whatever the design")
+    if unsound := [_UNSOUND[code] for code, _ in result.warnings if code in _UNSOUND]:
+        return Requirement(required, "open", unsound[0])
     if (ci := getattr(result, "ci", None)) is not None:
         low, high = beta_of(ci[1]), beta_of(ci[0])
         if low < required <= high:
-            return Requirement(required, "open", f"the 95 % interval gives {_span(low, high)}; sample more")
+            remedy = "g is undefined in places" if "undefined-samples" in dict(result.warnings) else "sample more"
+            return Requirement(required, "open", f"the 95 % interval gives {_span(low, high)}; {remedy}")
         return Requirement(
             required, "met" if low >= required else "not met", f"the 95 % interval gives {_span(low, high)}"
         )

@@ -38,7 +38,7 @@ def equipped(
             executor = ClusterExecutor(solver, cluster) if cluster else LocalExecutor(solver, options.workers or 1)
             stack.callback(executor.close)
             meter = Session(solver, executor, journal, options.max_evaluations, options.progress)
-            meter.step = options.fd_step or meter.step
+            meter.step, meter.step_is_fixed = options.fd_step or meter.step, options.fd_step is not None
         yield study.using(meter=meter, cluster=cluster)
 
 

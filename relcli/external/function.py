@@ -14,6 +14,7 @@ from relcli.external.processes import Outcome, Processes, Stopped, deadline, exi
 from relcli.model.external import Function, Solver, SolverBroken
 
 _HOST = Path(__file__).with_name("function_host.py")
+_LEAST_TO_IMPORT = 60  # seconds; importing may well take longer than an evaluation
 
 
 class _Host:
@@ -91,9 +92,10 @@ class FunctionRunner:
             "vectorized": function.vectorized,
         }
         try:
-            failure = host.ask(job)
+            with deadline(host.process, solver.timeout and max(solver.timeout, _LEAST_TO_IMPORT)) as expired:
+                failure = host.ask(job)
         except EOFError:
-            failure = "its process ended"
+            failure = "it timed out" if expired.is_set() else "its process ended"
         if failure is None:
             return host
         printed = tail_of(host.printed)

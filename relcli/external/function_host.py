@@ -37,6 +37,11 @@ def by_output(returned: Any, outputs: list[str]) -> list[Any]:
     return [returned[name] for name in outputs]
 
 
+def real(value: Any) -> float:
+    """NumPy would drop an imaginary part without a word."""
+    return math.nan if getattr(value, "imag", 0) else float(getattr(value, "real", value))
+
+
 def call(function: Callable[..., Any], job: dict[str, Any], points: list[list[float]]) -> list[Any]:
     try:
         if job["vectorized"]:
@@ -47,18 +52,22 @@ def call(function: Callable[..., Any], job: dict[str, Any], points: list[list[fl
             arguments = {
                 k: float(v[0]) if k in job["constants"] else v for k, v in columns.items() if k in job["taken"]
             }
-            arrays = [np.asarray(each, dtype=float) for each in by_output(function(**arguments), job["outputs"])]
+            arrays = [np.asarray(each, dtype=complex) for each in by_output(function(**arguments), job["outputs"])]
+            arrays = [np.where(array.imag == 0, array.real, np.nan) for array in arrays]
             if any(array.size != len(points) for array in arrays):
                 raise ValueError(f"a vectorized function must return {len(points)} values for {len(points)} points")
             rows = np.array([array.ravel() for array in arrays]).T.tolist()
         else:
             arguments = {k: v for k, v in zip(job["keywords"], points[0], strict=True) if k in job["taken"]}
-            rows = [[float(each) for each in by_output(function(**arguments), job["outputs"])]]
+            rows = [[real(each) for each in by_output(function(**arguments), job["outputs"])]]
     except (Exception, SystemExit) as error:
         if len(points) > 1:  # only the points that cause it are lost
             return call(function, job, points[: len(points) // 2]) + call(function, job, points[len(points) // 2 :])
         return [describe(error)]
-    return [tuple(row) if all(map(math.isfinite, row)) else "it returned a value that is not finite" for row in rows]
+    return [
+        tuple(row) if all(map(math.isfinite, row)) else "it returned a value that is not a finite, real number"
+        for row in rows
+    ]
 
 
 def describe(error: BaseException) -> str:

@@ -42,6 +42,7 @@ def fingerprint(solver: Solver) -> str:
         ]
     else:
         what = [call.file, call.name]
+    what += solver.outside
     files = {name: hashlib.sha256(file.content).hexdigest() for name, file in solver.files.items()}
     return hashlib.sha256(json.dumps([what, solver.inputs, solver.outputs, files], sort_keys=True).encode()).hexdigest()
 

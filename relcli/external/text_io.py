@@ -9,6 +9,7 @@ from relcli.model.external import Slot, Template
 
 # Fortran writes D for E, and drops the letter before an exponent of three digits.
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eEdDqQ]([-+]?[0-9]+)|([-+][0-9]{3}))?")
+_GOES_ON = re.compile(r"[eEdD][-+]?[0-9]")
 
 
 class Unusable(Exception):
@@ -20,12 +21,7 @@ def filled(template: Template, values: Mapping[str, float]) -> bytes:
 
 
 def _written(slot: Slot, value: float) -> str:
-    if not slot.format:
-        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else repr(value)
-    if slot.format.endswith("d"):
-        text = format(round(value), slot.format)
-    else:
-        text = format(value, slot.format.replace("D", "E")).replace("E", "D" if "D" in slot.format else "E")
+    text = slot.written(value)
     width = re.match(r"\D*([0-9]+)", slot.format.partition(".")[0])
     if width and len(text) > int(width[1]):  # it would run into the next field, and be read as another number
         raise Unusable(f"{slot.name} = {text} does not fit the width of its format, {slot.format}")
@@ -34,11 +30,17 @@ def _written(slot: Slot, value: float) -> str:
 
 def last_number(text: str, pattern: str, name: str, place: str) -> float:
     """The last match counts, since a solver that reports each increment ends with the final one."""
-    matches = re.findall(pattern, text, re.MULTILINE)
-    if not matches:
+    matches = list(re.finditer(pattern, text, re.MULTILINE))
+    if not matches or matches[-1][1] is None:
         raise Unusable(f"the pattern of {name} matches nothing in {place}")
-    number = _NUMBER.fullmatch(matches[-1].strip())
+    (start, end), found = matches[-1].span(1), matches[-1][1]
+    lost_sign = found[:1] != "-" and re.search(r"(?<![\w-])-\Z", text[max(start - 2, 0) : start])
+    if lost_sign or (found[-1:].strip() and _GOES_ON.match(text, end)):
+        raise Unusable(
+            f"the pattern of {name} takes only part of the number in '{shorten(text[max(start - 1, 0) : end + 5], 30)}'"
+        )
+    number = _NUMBER.fullmatch(found.strip())
     value = float(f"{number[1]}e{number[2] or number[3] or 0}") if number else math.nan
     if not math.isfinite(value):
-        raise Unusable(f"{name} is '{shorten(matches[-1], 30)}' in {place}, which is not a finite number")
+        raise Unusable(f"{name} is '{shorten(found, 30)}' in {place}, which is not a finite number")
     return value

@@ -1,5 +1,7 @@
 """Derivatives of a g that holds an external model, by finite differences in standard normal space."""
 
+from decimal import Decimal
+
 import numpy as np
 
 from relcli.methods.space import Local, Space
@@ -8,6 +10,13 @@ from relcli.model.expression.derivatives import Piece
 from relcli.model.model import Model, Notice
 
 _CURVATURE_STEPS = 12  # second differences divide the output's rounding by the step squared, so theirs is longer
+_DIGITS_NEEDED = 200  # units of an output's last digit that a step should move it by
+_LONGEST_STEP = 0.5
+_ROUGH = Notice(
+    "rough-derivative",
+    "The model's output is too coarse, noisy or bent for its derivatives to be trusted. "
+    "Print more digits, change --fd-step, or use a sampling method.",
+)
 
 
 class DifferencedSpace(Space):
@@ -20,6 +29,7 @@ class DifferencedSpace(Space):
         slopes, g = model.slopes(z), self.value_at_x(x)
         scaled = np.full(self.size, np.nan)
         if np.isfinite(g):
+            self._fit_step(z, x)
             free = np.array([central or index not in self._taken for index in range(self.size)])
             ahead, behind = self._moved(z, x, 1), self._moved(z, x, -1)
             rises = self._values_at_x(np.hstack([ahead, behind[:, free]])) - g
@@ -46,20 +56,39 @@ class DifferencedSpace(Space):
         to_u = self.model.correlation.gradient_in_u
         return to_u(to_u(in_z / local.norm).T)
 
-    def notices_at(self, local: Local) -> tuple[Notice, ...]:
+    def notices_at(self, local: Local, central: bool = False) -> tuple[Notice, ...]:
         """A variable that leaves every output exactly as it was is usually lost in rounding, or not read at all."""
         if not np.isfinite(local.g) or not self._taken:
             return ()
-        taken = sorted(self._taken)
-        outputs = self.model.with_outputs(np.hstack([local.x[:, None], self._moved(local.z, local.x, 1)[:, taken]]))[
-            self.size :
-        ]
+        here, ahead = self._outputs_around(local.z, local.x, 1)
         advice = "Check that the model reads it, print more digits, or raise --fd-step."
-        return tuple(
+        notices = tuple(
             Notice("zero-derivative", f"A step in {self.model.names[index]} changed no output of the model. {advice}")
-            for index, moved in zip(taken, outputs.T[1:], strict=True)
-            if (moved == outputs[:, 0]).all()
+            for index, moved in zip(sorted(self._taken), ahead.T, strict=True)
+            if (moved == here[:, 0]).all()
         )
+        rough = _lost_in_rounding(here, ahead, _DIGITS_NEEDED / 4)
+        if central:  # a smooth output rises as much on one side as it falls on the other
+            rises, falls = ahead - here, here - self._outputs_around(local.z, local.x, -1)[1]
+            rough = rough or bool(
+                (np.linalg.norm(rises - falls, axis=1) > 0.15 * np.linalg.norm(rises + falls, axis=1)).any()
+            )
+        return notices or ((_ROUGH,) if rough else ())
+
+    def _fit_step(self, z: Array, x: Array) -> None:
+        """Lengthens the step, for the rest of the run, until the outputs' changes stand clear of their last digit."""
+        meter = self.model.meter
+        assert meter is not None
+        while self._taken and not meter.step_is_fixed and meter.step < _LONGEST_STEP:
+            if not _lost_in_rounding(*self._outputs_around(z, x, 1), _DIGITS_NEEDED):
+                return
+            meter.step *= 5
+
+    def _outputs_around(self, z: Array, x: Array, sign: int) -> tuple[Array, Array]:
+        """At the point, and with each variable that the model takes moved by a step."""
+        points = np.hstack([x[:, None], self._moved(z, x, sign)[:, sorted(self._taken)]])
+        outputs = self.model.with_outputs(points)[sorted(index for index in self.tape.inputs if index >= self.size)]
+        return outputs[:, :1], outputs[:, 1:]
 
     @property
     def _taken(self) -> frozenset[int]:
@@ -76,6 +105,19 @@ class DifferencedSpace(Space):
         points = np.repeat(x[:, None], self.size, axis=1)
         np.fill_diagonal(points, self.model.x_of_z(z + sign * self._step))
         return points
+
+
+def _lost_in_rounding(here: Array, moved: Array, units: float) -> bool:
+    """Whether some output changes by fewer than so many units of the last digit that it is given to."""
+    for row in np.hstack([here, moved]):
+        values = row[np.isfinite(row)].tolist()
+        if len(values) > 1 and any(values):
+            last_digit = 10.0 ** min(
+                int(Decimal(repr(value)).normalize().as_tuple().exponent) for value in values if value
+            )
+            if max(values) - min(values) < units * last_digit and last_digit > 1e-13 * max(map(abs, values)):
+                return True
+    return False
 
 
 def space_of(model: Model) -> Space:

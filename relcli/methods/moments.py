@@ -27,7 +27,7 @@ def linearised_at_means(model: Model, tape: Tape) -> Linearised:
     if model.takes_outputs(tape):
         space = DifferencedSpace(model, tape)
         local = space.local(space.u_of(means), x=means, central=True)
-        g, gradient, notices = local.g, local.scaled / local.slopes, space.notices_at(local)
+        g, gradient, notices = local.g, local.scaled / local.slopes, space.notices_at(local, central=True)
     else:
         expansion = Expansion(tape, means)
         g, gradient, on_kink = expansion.value, expansion.gradient, expansion.on_kink

@@ -81,7 +81,11 @@ def _sampled(survey: Survey, claimed: float) -> Check:
     if space.frugal:
         mixture = Mixture(space.size) if claimed > 0.3 else frugal_mixture(space, survey.landmarks, survey.failures)
         estimate = best_of(adapt(space, draws, mixture, 400, 3, lambda sums: sums.estimate.reaches(0.15))).sums.estimate
-        return _judged(Check("is", estimate.pf or None, estimate.interval), claimed)
+        low, high = estimate.interval
+        check = _judged(Check("is", estimate.pf or None, (low, high)), claimed)._replace(
+            ci=(low, min(high + estimate.undefined, 1.0))
+        )
+        return check._replace(verdict="undecided") if estimate.undefined > high and check.verdict == "agrees" else check
     g = space.values(draws.normal(space.size, _PLAIN_SAMPLES if claimed > 0.01 else _PLAIN_SAMPLES // 4))
     failures = int(np.count_nonzero(g < 0))
     counted = _judged(Check("mc", failures / len(g) or None, binomial.interval(failures, len(g))), claimed)

@@ -16,6 +16,13 @@ class Slot(NamedTuple):
     name: str
     format: str
 
+    def written(self, value: float) -> str:
+        if not self.format:
+            return str(int(value)) if value.is_integer() and abs(value) < 1e15 else repr(value)
+        if self.format.endswith("d"):
+            return format(round(value), self.format)
+        return format(value, self.format.replace("D", "E")).replace("E", "D" if "D" in self.format else "E")
+
 
 Template = tuple[bytes | Slot, ...]
 
@@ -55,6 +62,7 @@ class Solver(NamedTuple):
     timeout: float | None
     description: str  # what would run
     digests: Mapping[str, str]  # the SHA-256 of each file and template, for a report
+    outside: tuple[str, ...] = ()  # the SHA-256 of each script that the command runs where it stands
 
 
 class External(NamedTuple):
@@ -82,7 +90,9 @@ class SolverBroken(Exception):
 class Meter:
     """Counts evaluations against a limit. For an external model, a subclass also makes them."""
 
-    step = 0.02  # of finite differences, in standard deviations
+    # Of finite differences, in standard deviations. It is not round, so an output with few digits has been rounded.
+    step = 0.02 * (1 + math.pi * 1e-4)
+    step_is_fixed = False
 
     def __init__(self, limit: int | None) -> None:
         self.limit, self.used = limit, 0

@@ -112,7 +112,7 @@ def with_local_imports(folder: Folder, path: str, line: int) -> dict[str, File]:
         modules += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
         for top in {module.partition(".")[0] for module in modules}:
             waiting += [str(home / f"{top}.py")] * folder.has(str(home / f"{top}.py"))
-            if folder.has(str(home / top / "__init__.py")):
+            if os.path.isdir(folder.path / home / top):  # noqa: PTH112
                 waiting += [
                     str(home / top / file.relative_to(folder.path / home / top))
                     for file in (folder.path / home / top).rglob("*.py")

@@ -18,6 +18,7 @@ from relcli.problem.tree import Items, Node, Scalar
 
 _SHAPE = "{command: [solver, input.txt], templates: …, outputs: …} or {python: 'file.py:function', outputs: [name]}"
 _OUTPUT = "{file: out.txt, pattern: 'tip = (\\S+)'}"
+_SCRIPTS = (".py", ".sh", ".bash", ".m", ".jl", ".r", ".tcl", ".pl", ".awk", ".js", ".bat", ".ps1")
 _ONLY_WITH = {"templates": "command", "vectorized": "python"}
 
 
@@ -55,10 +56,12 @@ def read_solver(reader: Reader, draft: Draft, entries: dict[str, Entry]) -> Solv
         for word in (_words(entries["files"].node, "files: [mesh.inp]") if "files" in entries else [])
     }
     call: Command | Function
+    outside: dict[str, File] = {}
     if "command" in entries:
         words = _words(entries["command"].node, "an argument list, such as [ccx, -i, beam]. No shell runs it")
         call = _read_command(reader, folder, entries, words, known)
         files = _named_files(folder, call, words) | files
+        outside = _scripts_elsewhere(folder, words)
         templates = [*call.arguments, *call.templates.values()]
         used = {part.name for template in templates for part in template if isinstance(part, Slot)}
         description = shlex.join(word.text for word in words)
@@ -74,10 +77,20 @@ def read_solver(reader: Reader, draft: Draft, entries: dict[str, Entry]) -> Solv
             f"the Python function {call.name} in {call.file}",
         )
     paths = [reader.text(entry) for entry in _template_entries(reader, entries)]
-    read = files | {path: Folder(folder.path).read(path, 0) for path in paths}
+    read = files | outside | {path: Folder(folder.path).read(path, 0) for path in paths}
     digests = {path: hashlib.sha256(file.content).hexdigest() for path, file in read.items()}
     inputs, timeout = tuple(sorted(used)), _timeout(reader, entries)
-    return Solver(call, inputs, tuple(draft.outputs), files, str(folder.path), timeout, description, digests)
+    return Solver(
+        call,
+        inputs,
+        tuple(draft.outputs),
+        files,
+        str(folder.path),
+        timeout,
+        description,
+        digests,
+        tuple(digests[path] for path in outside),
+    )
 
 
 def _template_entries(reader: Reader, entries: dict[str, Entry]) -> list[Entry]:
@@ -145,6 +158,12 @@ def _named_files(folder: Folder, call: Command, words: Iterable[Scalar]) -> dict
             else:
                 files[path] = folder.read(path, word.line)
     return {path: file for path, file in files.items() if path not in made}
+
+
+def _scripts_elsewhere(folder: Folder, words: Iterable[Scalar]) -> dict[str, File]:
+    """They stay where they are, but a journal must notice a change in them. Any other such file may be a log."""
+    paths = [word for word in words if not model_files.stays_inside(word.text) and folder.has(word.text)]
+    return {word.text: folder.read(word.text, word.line) for word in paths if word.text.lower().endswith(_SCRIPTS)}
 
 
 def _read_function(

@@ -4,13 +4,17 @@ import math
 from collections.abc import Iterator
 from itertools import islice
 
+import numpy as np
+
 from relcli.errors import listing
+from relcli.model.arrays import length
 from relcli.model.distributions.modifiers import Largest, Truncated
 from relcli.model.expression.derivatives import Expansion
 from relcli.model.expression.graph import Graph
 from relcli.model.expression.operations import TESTS
 from relcli.model.expression.parser import Formula
 from relcli.model.expression.tape import CONSTANT, INPUT, Tape
+from relcli.model.external import Command, Slot
 from relcli.model.model import Model, Notice
 from relcli.problem.draft import Draft
 
@@ -28,6 +32,7 @@ def suspicions(draft: Draft, model: Model, graph: Graph) -> Iterator[Notice]:
     yield from _odd_variables(model)
     yield from _angles_in_degrees(model, graph)
     yield from _sign_of_g(model)
+    yield from _coarse_formats(model)
     if "e" not in draft.declared and any(map(_uses_bare_e, draft.all_formulas())):
         yield Notice(
             "built-in-e", "e is not defined in this file, so it is Euler's number, 2.718. Define it if it is not."
@@ -111,6 +116,24 @@ def _stays_positive(tape: Tape, is_positive: list[bool]) -> bool:
             rule = {"max": any(parts), "where": all(parts[1:]), "^": parts[0]}
             known.append(rule.get(operation, operation in ("+", "*", "/", "min") and all(parts)))
     return known[-1]
+
+
+def _coarse_formats(model: Model) -> Iterator[Notice]:
+    if model.external is None or not isinstance(command := model.external.solver.call, Command):
+        return
+    tapes = dict(zip(model.external.solver.inputs, model.external.input_tapes, strict=True))
+    templates = [*command.arguments, *command.templates.values()]
+    for slot in sorted({part for template in templates for part in template if isinstance(part, Slot) and part.format}):
+        value = Expansion(tapes[slot.name], model.means)
+        spread = length(np.where(value.gradient == 0, 0.0, value.gradient * np.nan_to_num(model.stds)))
+        if not math.isfinite(value.value + spread):
+            continue
+        # What is written must follow a change of a hundredth of the std, or hold four digits of a constant.
+        nearby = value.value + spread * np.linspace(0.1, 0.9, 7)
+        error = max(abs(float(slot.written(x).replace("D", "E")) - x) for x in nearby.tolist())
+        if error > (spread / 200 or 1e-4 * abs(value.value)):
+            message = f"The format {slot.format} changes {slot.name} by up to {error:.2g}, which is too coarse for it."
+            yield Notice("coarse-format", f"{message} Give it more digits.")
 
 
 def _uses_bare_e(formula: Formula) -> bool:

@@ -32,10 +32,9 @@ def sweep_document(model: Model, results: Sequence[Result], changes: Mapping[str
         document.append(chart)
     unanswered = sum(not result.converged for result in results)
     doubtful = sum(result.converged and is_doubtful(result) for result in results)
-    if unanswered or doubtful:
-        document.append(
-            Text([f"Of {len(results):,} points, {unanswered:,} have no answer and {doubtful:,} carry a warning."])
-        )
+    counts = [f"{count:,} {what}" for count, what in ((unanswered, "with no answer"), (doubtful, "in doubt")) if count]
+    if counts:
+        document.append(Text([f"Of {len(results):,} points: {' and '.join(counts)}."]))
     return document
 
 

@@ -19,7 +19,8 @@ JOURNAL = ["--journal", "runs.db"]
 
 def start(arguments, **options):
     def as_from_a_terminal():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        for number in (signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, signal.SIG_DFL)
 
     options.setdefault("preexec_fn", as_from_a_terminal)
     return subprocess.Popen(
@@ -41,7 +42,7 @@ def waiting():
     return Path("waiting").read_text().split() if Path("waiting").exists() else []
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 @pytest.mark.parametrize("arguments, workers, before", [(MC, 2, 35), (FORM, 1, 7)], ids=["mc", "form"])
 def test_a_killed_run_goes_on_and_ends_as_an_unbroken_one(cli, how, arguments, workers, before):
     hanging_after(before)
@@ -150,3 +151,23 @@ def test_a_journal_of_format_1_still_opens(cli, name):
         "run", STORED / f"{name}.yaml", "--allow-exec", "-m", "fosm", "--fd-step", 0.5, *JOURNAL, "--json"
     ).json
     assert record["beta"] == pytest.approx(1.5)
+
+
+def test_a_script_elsewhere_and_a_folder_of_helpers_are_part_of_the_model(cli):
+    command_model(command=["sh", str(Path("solver.sh").absolute())])
+    assert cli(*FORM, *JOURNAL).status == 0
+    Path("solver.sh").write_text("exit 1")
+    assert "has changed" in cli(*FORM, *JOURNAL).err
+    Path("helpers").mkdir()
+    Path("helpers/k.py").write_text("K = 7.5")
+    function_model("from helpers.k import K\ndef output(X1, X2): return K * X1 * X2")
+    assert cli(*FORM, "--journal", "other.db").status == 0
+    Path("helpers/k.py").write_text("K = 8")
+    assert "has changed" in cli(*FORM, "--journal", "other.db").err
+
+
+def test_a_picture_never_replaces_a_journal(cli):
+    pytest.importorskip("matplotlib")
+    command_model()
+    assert "it is a journal" in cli(*FORM, "--journal", "a.png", "--plot", "a.png").err
+    assert Path("a.png").read_bytes().startswith(b"SQLite")

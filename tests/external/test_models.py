@@ -297,3 +297,52 @@ def test_the_calculix_cantilever_agrees_with_beam_theory():
     result = run(PROBLEMS / "external/cantilever.yaml")
     assert result.beta == pytest.approx(beta, abs=0.01)  # shear adds 0.15 % to the deflection
     assert not re.search("failed|zero", " ".join(codes(result)))
+
+
+@pytest.mark.parametrize("method", ["fosm", "form"])
+def test_the_step_grows_until_it_shows_in_six_digits(method):
+    source = "def output(X1, X2): return float('%.6g' % (1613.25 + 0.159*X1 - 0.9*X2))"
+    keys = {"variables": {"X1": normal(22, 4.4), "X2": normal(5.2, 0.78)}, "limit_state": "power - 1609"}
+    result = run(function_model(source, keys), method)
+    assert result.beta == pytest.approx(
+        (1613.25 + 0.159 * 22 - 0.9 * 5.2 - 1609) / math.hypot(0.159 * 4.4, 0.9 * 0.78), rel=0.02
+    )
+
+
+def test_noise_is_a_warning():
+    source = "import random\ndef output(X1, X2): return 7.5 * X1 * X2 + random.Random(X1 + 9 * X2).gauss(0, 5)"
+    assert "rough-derivative" in codes(run(function_model(source), "fosm"))
+    assert not codes(run(function_model(), "fosm"))
+
+
+def test_a_coarse_format_is_a_warning_and_passes_nothing(cli):
+    outcome = cli(
+        "mc", command_model(template="{{ X1:.4f }} {{ X2:.0f }}"), "--allow-exec", "--n", 30, "--require-beta", -1
+    )
+    assert outcome.status == 4
+    assert re.search("changes X2 .*coarse-format", outcome.err)
+    assert "changes X1" not in outcome.err
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_complex_output_fails(vectorized):
+    source = "import numpy as np\ndef output(X1): return 900 + np.sqrt(X1 - 22 + 0j)"
+    assert run(function_model(source, vectorized=vectorized), "mc", n=400).undefined == pytest.approx(200, abs=4 * 10)
+
+
+@pytest.mark.parametrize("text", ["u = -1.5", "u = 1.5E-03"])
+def test_a_pattern_that_takes_part_of_a_number_fails(text):
+    with pytest.raises(Unusable, match="only part"):
+        last_number(text, r"u = .*?([0-9.]+)", "u", "out")
+
+
+def test_a_check_with_many_failed_evaluations_passes_nothing(cli):
+    path = function_model("def output(X1, X2):\n    assert X2 < 5.5\n    return 7.5 * X1 * X2")
+    assert cli("run", path, "--allow-exec", "--check", "--require-beta", 1).status == 4
+
+
+def test_a_model_that_crashes_where_it_would_fail_is_not_called_safe():
+    keys = {"variables": {"A": normal()}, "limit_state": "power"}
+    result = run(function_model("def output(A):\n    assert A < 3\n    return 3 - A", keys), "is")
+    assert "undefined" in result.reason
+    assert result.evaluations < 2000

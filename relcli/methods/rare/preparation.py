@@ -75,6 +75,7 @@ def _frugally(survey: Survey, draws: Draws, limit: int) -> Preparation:
     usual = 6 + 4 * min(survey.nearest, 10)  # about twice the effort of a plane
     rounds = proposal.adapt(space, draws, mixture, 2 * FRUGAL_BATCH, 4, lambda sums: sums.effort < usual)
     mixture, trial = proposal.best_of(rounds)
+    limit = limit if trial.failures else FRUGAL_BATCH
     return Preparation(mixture, limit, rounds) if rounds[1:] else Preparation(mixture, limit, head_start=trial)
 
 

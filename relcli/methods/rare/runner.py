@@ -20,6 +20,7 @@ Outcome = TypeVar("Outcome", bound=SampledResult)
 Given = TypeVar("Given", bound=SampledResult, covariant=True)
 
 _SO_FAR = "The evaluations ran out, and this is the estimate so far."
+_UNDEFINED = "No sample failed, but g is undefined in {:,} of them, perhaps just where it would."
 NO_FAILURE = f"{NEVER_FAILS} was found, however far the samples were pushed. Failure may be impossible."
 
 
@@ -86,7 +87,7 @@ def common_fields(
         "beta": finite(normal.beta_of(estimate.pf)),
         "evaluations": space.evaluations,
         "warnings": tuple(warnings),
-        "reason": None if pf else NO_FAILURE,
+        "reason": None if pf else _UNDEFINED.format(space.undefined) if space.undefined else NO_FAILURE,
         "samples": samples,
         "seed": options.seed,
         "cov": finite(estimate.cov),

@@ -21,11 +21,13 @@ _NEGLIGIBLE = 0.002  # undefined probability below this share of pf changes no f
 
 def allowing_for_undefined(result: Outcome, space: Space, seed: int, run_in: Callable[[Space], Outcome]) -> Outcome:
     """If undefined points matter, the interval's upper end comes from a second run in which they fail."""
-    if not space.undefined or any(warning.code == "undefined-samples" for warning in result.warnings):
+    if (
+        result.pf is None
+        or not space.undefined
+        or any(warning.code == "undefined-samples" for warning in result.warnings)
+    ):
         return result
     gloomy, draws = Space(space.model, space.tape, undefined_fails=True), Draws(seed, 3)
-    if result.pf is None:
-        return replace(result, reason=f"g is undefined in {space.undefined:,} samples, and fails in none.")
     descent = descend(gloomy, draws, 2000, _NEGLIGIBLE * result.pf)
     seen = np.hstack([descent.failures, wide_failures(gloomy, draws, 3000, result.beta or 0.0)])
     undefined = seen[:, np.isnan(space.fork().values(seen))]

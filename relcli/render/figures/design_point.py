@@ -67,6 +67,8 @@ def _plane(model: Model, section: Section, axes: Axes) -> None:
         axes.plot(
             *section.centres[both], "X", color=BLUE, markeredgecolor="white", markersize=8, label="sampling centre"
         )
+    if section.g is None:
+        axes.text(0.02, 0.02, "g = 0 is not drawn: that would run the model.", transform=axes.transAxes, fontsize=7.5)
     axes.plot(0, 0, "+", color="black")
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", anchor="W")
     axes.set(xlabel=_axis_label(model, both[0]), ylabel=_axis_label(model, both[1]))
