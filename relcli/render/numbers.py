@@ -44,6 +44,11 @@ def percent(share: float | None) -> Number:
     return Number(share, ABSENT if share is None or math.isnan(share) else f"{100 * share:.1f} %")
 
 
+def precision(cov: float | None) -> Number:
+    """A coefficient of variation, which is never shown as 0."""
+    return Number(cov, f"{100 * cov:.1g} %") if cov and 1e-6 <= cov < 0.00095 else percent(cov)
+
+
 def probability(value: float | None, digits: int = 4) -> Number:
     """Near 1, as many digits as it takes to show the distance from 1."""
     if value is not None and 0.99 < value < 1:

@@ -7,7 +7,7 @@ from relcli.methods import METHODS
 from relcli.methods.result import Result
 from relcli.render.document import Cell, Number, Table, Verdict
 from relcli.render.model_tables import without_empty_columns
-from relcli.render.numbers import ABSENT, figure, fixed, interval, probability
+from relcli.render.numbers import ABSENT, figure, fixed, interval, precision, probability
 
 _HARMLESS = {
     "unused-variable",
@@ -108,7 +108,7 @@ def summary_cells(outcome: Result | Rejected) -> dict[str, Cell]:
         "β": fixed(outcome.beta),
         "pf": pf_or_bound(outcome.pf, ci),
         "reliability": _reliability(outcome),
-        "cov": "" if ci is None else Number(cov, ABSENT if cov is None else f"{100 * cov:.1f} %"),
+        "cov": "" if ci is None else precision(cov),
         "verdict": outcome.requirement.verdict if outcome.requirement else "",
         "notes": _notes(outcome),
     }

@@ -1,6 +1,7 @@
 """Latin hypercube and Sobol' samples. Each block is a design of its own, so blocks are independent replicates."""
 
 import math
+import threading
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -13,6 +14,7 @@ from relcli.sampling.sampler import Sampler
 from relcli.sampling.streams import ALMOST_ONE, Draws
 
 LEAST_REPLICATES = 20
+_SOBOL_TABLES = threading.Lock()  # SciPy fills them on first use, and a second thread can read them half filled
 _OPEN_ENDED_SIZE = 2**13
 
 
@@ -43,7 +45,8 @@ class DesignSampler(Sampler):
     def _sobol(self, block: Block) -> Array:
         from scipy.stats import qmc
 
-        engine = qmc.Sobol(len(self.keys), bits=52, seed=Draws(self.seed, 9, block.start).key)
+        with _SOBOL_TABLES:
+            engine = qmc.Sobol(len(self.keys), bits=52, seed=Draws(self.seed, 9, block.start).key)
         # The first points of the next power of two: SciPy warns when asked for any other number.
         points: Array = engine.random_base2((block.size - 1).bit_length())[: block.size].T.copy()
         return points + 2.0**-53

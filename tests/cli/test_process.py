@@ -1,5 +1,6 @@
 """What only a real process shows: pipes, signals, locales and imports."""
 
+import json
 import os
 import pty
 import signal
@@ -79,3 +80,20 @@ def test_short_runs_load_no_heavy_module(arguments, unneeded):
 def test_shell_completion(typed, offered):
     asking = {"_RELCLI_COMPLETE": "bash_complete", "COMP_WORDS": typed, "COMP_CWORD": str(typed.count(" "))}
     assert offered in subprocess.run(COMMAND, env=os.environ | asking, capture_output=True, text=True).stdout
+
+
+def test_sobol_points_are_right_when_two_threads_first_ask_for_them():
+    command = [
+        *COMMAND,
+        "mc",
+        str(PROBLEMS / "hydropower.yaml"),
+        "--sampler",
+        "sobol",
+        "--n",
+        "1e5",
+        "--json",
+        "--workers",
+    ]
+    one, two = (json.loads(subprocess.run([*command, workers], capture_output=True).stdout) for workers in "12")
+    assert one == two
+    assert two["pf"] == pytest.approx(0.11995, rel=4 * two["cov"] + 5e-5)

@@ -4,7 +4,7 @@ from relcli.methods.histogram import Bin
 from relcli.methods.mc import McResult
 from relcli.render.document import Bar, Cell, Document, Number, Table, Text
 from relcli.render.model_tables import View
-from relcli.render.numbers import count, figure, fixed, given, interval, percent, probability
+from relcli.render.numbers import count, figure, fixed, given, interval, precision, probability
 from relcli.render.verdict import pf_or_bound
 
 
@@ -15,7 +15,7 @@ def parts(view: View, result: McResult) -> Document:
             count(row.failures),
             pf_or_bound(row.pf, row.ci),
             interval(row.ci),
-            percent(row.cov),
+            precision(row.cov),
             fixed(row.beta),
         ]
         for row in result.convergence
