@@ -4,6 +4,7 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 from typing import NamedTuple
@@ -20,14 +21,18 @@ class Timing(NamedTuple):
 
 def once(command):
     started = time.perf_counter()
-    with subprocess.Popen(
-        list(map(str, command)), stdout=subprocess.PIPE, stdin=subprocess.DEVNULL, cwd=ROOT
-    ) as process:
+    with (
+        tempfile.TemporaryFile() as errors,
+        subprocess.Popen(
+            list(map(str, command)), stdout=subprocess.PIPE, stdin=subprocess.DEVNULL, stderr=errors, cwd=ROOT
+        ) as process,
+    ):
         output = process.stdout.read().decode()
         _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - started
-    if status:
-        raise SystemExit(f"failed: {command}")
+        seconds = time.perf_counter() - started
+        if status:
+            errors.seek(0)
+            raise SystemExit(f"failed: {command}\n{errors.read().decode()}")
     return Timing(seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024), output)
 
 

@@ -12,7 +12,7 @@ from relcli.methods.result import Named, Result, signed_beta
 from relcli.problem.problem import Problem, changes_of, target_of, with_values
 
 MOST_POINTS = 100_000
-_STRETCH = 12
+_STRETCH = 20
 
 Point = Mapping[str, float]
 

@@ -132,7 +132,7 @@ class Survey:
         misses = seen = 0
         while misses < (1 if self.quick and self.found else _MOST_MISSES) and len(self.found) < most:
             for found in self.found[seen:]:
-                open_ &= found.end.u @ failures < 0.85 * found.distance**2
+                open_ &= found.end.u @ failures < (0.6 if self.quick else 0.85) * found.distance**2
             seen = len(self.found)
             if not open_.any():
                 return

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from relcli.model.arrays import Array, quiet
-from relcli.model.expression.operations import BRANCHES, OPERATIONS
+from relcli.model.expression.operations import BRANCHES, ON_SCALARS, OPERATIONS
 from relcli.model.expression.tape import CONSTANT, INPUT, Tape
 
 # One smooth piece of an expression with kinks: for each min, max, abs and where that counts, the branch taken.
@@ -37,7 +37,7 @@ class Expansion:
                     which, factor = BRANCHES[name][forced[index]]
                     self._values.append(factor * operands[which])
                 else:
-                    self._values.append(operation.value(*operands))
+                    self._values.append(ON_SCALARS[name](*operands))
         self.value = float(self._values[-1])
 
     @cached_property

@@ -4,6 +4,7 @@ NaN means "undefined" and is never lost: comparing it, or choosing on it, gives 
 """
 
 import math
+import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -146,6 +147,10 @@ FUNCTIONS = {
 }
 
 OPERATIONS = OPERATORS | FUNCTIONS
+
+# On one number, Python's operators give what NumPy's functions do in a tenth of the time.
+ON_SCALARS: dict[str, Rule] = {name: operation.value for name, operation in OPERATIONS.items()}
+ON_SCALARS |= {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "negate": operator.neg}
 
 # On each of its two branches a kinked operation is one argument, perhaps negated: (which argument, its factor).
 BRANCHES = {

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relcli.model.arrays import Array, quiet
-from relcli.model.expression.operations import OPERATIONS
+from relcli.model.expression.operations import ON_SCALARS, OPERATIONS
 
 CONSTANT, INPUT = "constant", "input"
 
@@ -42,6 +42,8 @@ class Tape:
 
     def evaluate(self, column: Callable[[int], Array], size: int) -> Array:
         """`column(i)` gives the values of input i. It is asked once and late, and its answer is not changed."""
+        if size == 1:
+            return np.array([self._at_one_point(column)])
         values: list[Any] = [None] * len(self.nodes)
         with quiet():
             for index, (operation, arguments, value) in enumerate(self.nodes):
@@ -60,3 +62,13 @@ class Tape:
                     values[index] = rule(*operands, out=spare) if reusable else rule(*operands)
         result: Array = values[-1] if self.inputs else np.full(size, values[-1])
         return result
+
+    def _at_one_point(self, column: Callable[[int], Array]) -> float:
+        values: list[Any] = []
+        with quiet():
+            for operation, arguments, value in self.nodes:
+                if arguments:
+                    values.append(ON_SCALARS[operation](*map(values.__getitem__, arguments)))
+                else:
+                    values.append(np.float64(value) if operation == CONSTANT else column(int(value))[0])
+        return float(values[-1])
