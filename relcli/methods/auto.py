@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.methods import binomial, mc
-from relcli.methods.importance import ImportanceRun
+from relcli.methods.importance import DEFAULT_COV, ImportanceRun
 from relcli.methods.options import Options
 from relcli.methods.rare.effort import FRUGAL_LIMIT, NUMBERS_IN_A_BATCH, WORK, batch_size
 from relcli.methods.rare.estimate import Estimate
@@ -23,7 +23,6 @@ from relcli.model.arrays import Array
 from relcli.model.model import Model, Notice
 from relcli.sampling.streams import Draws
 
-DEFAULT_COV = 0.02
 # In the nanoseconds of Space.cost.
 _PILOT_WORK = 8e7
 _CHEAP_WORK = 1.2e9

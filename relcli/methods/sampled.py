@@ -8,6 +8,7 @@ from relcli.model.arrays import Array
 from relcli.model.model import Model, Notice
 
 INTERRUPTED = Notice("interrupted", "Stopped by Ctrl-C. This is the estimate so far.")
+NOT_IN_PF = "They are not in pf; the interval's upper end counts them as failures."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,8 +28,7 @@ def undefined_notice(model: Model, undefined: int, samples: int, example: Array 
     where = "" if example is None else f", for example at {point_text(model, example)}"
     return Notice(
         "undefined-samples",
-        f"g is undefined in {undefined:,} of {samples:,} samples{where}. "
-        "They are not in pf; the interval's upper end counts them as failures.",
+        f"g is undefined in {undefined:,} of {samples:,} samples{where}. {NOT_IN_PF}",
     )
 
 

@@ -23,10 +23,7 @@ _ONLY_WITH = {"templates": "command", "vectorized": "python"}
 
 
 def model_entries(reader: Reader, entry: Entry) -> dict[str, Entry]:
-    known = keys.spellings(keys.MODEL)
-    entries = reader.keyed(entry.node, _SHAPE, known)
-    for key in entries.keys() - known.values():
-        raise reader.unknown_key(entries[key], known.values())
+    entries = reader.only_keyed(entry.node, _SHAPE, keys.spellings(keys.MODEL))
     entries = {key: item for key, item in entries.items() if not is_empty(item.node)}
     if ("command" in entries) == ("python" in entries):
         raise Refusal(f"give either command or python, as in {_SHAPE}.", entry.line)
@@ -130,10 +127,7 @@ def _read_command(
 
 
 def _read_output(reader: Reader, entry: Entry) -> Output:
-    known = keys.spellings(keys.OUTPUT)
-    parts = reader.keyed(entry.node, _OUTPUT, known)
-    for key in parts.keys() - known.values():
-        raise reader.unknown_key(parts[key], known.values())
+    parts = reader.only_keyed(entry.node, _OUTPUT, keys.spellings(keys.OUTPUT))
     if "pattern" not in parts or not isinstance(pattern := parts["pattern"].node, Scalar):
         raise Refusal(f"{entry.key} needs a pattern, in single quotes, as in {_OUTPUT}.", entry.line)
     try:

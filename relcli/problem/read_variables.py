@@ -146,9 +146,7 @@ def _bare(text: str) -> str:
 
 def _read_scipy_arguments(reader: Reader, family: Family, entry: Entry) -> dict[str, Value]:
     known = {keys.fold(name): name for name in family.parameter_names}
-    arguments = reader.keyed(entry.node, "args: {loc: 0, scale: 1}", known)
-    for key in arguments.keys() - known.values():
-        raise reader.unknown_key(arguments[key], known.values())
+    arguments = reader.only_keyed(entry.node, "args: {loc: 0, scale: 1}", known)
     return {key: reader.value(argument) for key, argument in arguments.items()}
 
 

@@ -58,12 +58,18 @@ class Reader:
         """A mapping whose keys are fixed, by their standard spelling. Unknown keys stay in, as written."""
         return self._entries(node, shape, known)
 
+    def only_keyed(self, node: Node, shape: str, known: Mapping[str, str]) -> dict[str, Entry]:
+        """A mapping that may have only these keys. The first unknown one is refused."""
+        entries = self.keyed(node, shape, known)
+        for key, entry in entries.items():
+            if key not in known.values():
+                raise self.unknown_key(entry, known.values())
+        return entries
+
     def strictly_keyed(self, node: Node, shape: str, declared: Iterable[keys.Key]) -> dict[str, Entry]:
         """A mapping that must have exactly these keys."""
         known = keys.spellings(declared)
-        entries = self.keyed(node, shape, known)
-        for key in entries.keys() - known.values():
-            raise self.unknown_key(entries[key], known.values())
+        entries = self.only_keyed(node, shape, known)
         for key in dict.fromkeys(known.values()):
             if key not in entries:
                 raise Refusal(f"{key} is missing. Write it as {shape}.", node.line)

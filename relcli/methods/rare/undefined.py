@@ -8,7 +8,7 @@ import numpy as np
 
 from relcli.methods.rare.levels import descend
 from relcli.methods.rare.scouting import wide_failures
-from relcli.methods.sampled import SampledResult, point_text
+from relcli.methods.sampled import NOT_IN_PF, SampledResult, point_text
 from relcli.methods.space import Space
 from relcli.model.arrays import Array
 from relcli.model.model import Notice
@@ -40,8 +40,7 @@ def allowing_for_undefined(result: Outcome, space: Space, seed: int, run_in: Cal
     example = point_text(space.model, space.x_of(undefined[:, 0]))
     notice = Notice(
         "undefined-samples",
-        f"g is undefined in {result.undefined:,} samples, for example at {example}. "
-        "They are not in pf; the interval's upper end counts them as failures.",
+        f"g is undefined in {result.undefined:,} samples, for example at {example}. {NOT_IN_PF}",
     )
     return replace(
         result,
