@@ -54,9 +54,10 @@ def read_solver(reader: Reader, draft: Draft, entries: dict[str, Entry]) -> Solv
     }
     call: Command | Function
     outside: dict[str, File] = {}
+    template_files: dict[str, File] = {}
     if "command" in entries:
         words = _words(entries["command"].node, "an argument list, such as [ccx, -i, beam]. No shell runs it")
-        call = _read_command(reader, folder, entries, words, known)
+        call, template_files = _read_command(reader, folder, entries, words, known)
         files = _named_files(folder, call, words) | files
         outside = _scripts_elsewhere(folder, words)
         templates = [*call.arguments, *call.templates.values()]
@@ -73,8 +74,7 @@ def read_solver(reader: Reader, draft: Draft, entries: dict[str, Entry]) -> Solv
             set(call.keywords),
             f"the Python function {call.name} in {call.file}",
         )
-    paths = [reader.text(entry) for entry in _template_entries(reader, entries)]
-    read = files | outside | {path: Folder(folder.path).read(path, 0) for path in paths}
+    read = files | outside | template_files
     digests = {path: hashlib.sha256(file.content).hexdigest() for path, file in read.items()}
     inputs, timeout = tuple(sorted(used)), _timeout(reader, entries)
     return Solver(
@@ -115,15 +115,15 @@ def _timeout(reader: Reader, entries: dict[str, Entry]) -> float | None:
 
 def _read_command(
     reader: Reader, folder: Folder, entries: dict[str, Entry], words: list[Scalar], known: set[str]
-) -> Command:
-    templates = {}
+) -> tuple[Command, dict[str, File]]:
+    templates, sources = {}, {}
     for entry in _template_entries(reader, entries):
         target, path = model_files.inside(entry.key, entry.line), reader.text(entry)
-        content = folder.read(path, entry.line).content
-        templates[target] = model_files.parse_template(content, known, path, entry.line)
+        sources[path] = folder.read(path, entry.line)
+        templates[target] = model_files.parse_template(sources[path].content, known, path, entry.line)
     outputs = {reader.name(entry): _read_output(reader, entry) for entry in output_entries(reader, entries)}
     arguments = tuple(model_files.parse_template(word.text.encode(), known, "command", word.line) for word in words)
-    return Command(arguments, templates, outputs)
+    return Command(arguments, templates, outputs), sources
 
 
 def _read_output(reader: Reader, entry: Entry) -> Output:

@@ -20,7 +20,7 @@ from relcli.render.model_tables import View, description_tables, setting_lines, 
 from relcli.render.numbers import count, interval
 from relcli.render.result_document import working
 from relcli.render.steps.form import iteration_table
-from relcli.render.verdict import summary_cells, verdicts
+from relcli.render.verdict import interval_of, summary_cells, verdicts
 
 _LEAST_FIGURES = 4
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -80,7 +80,7 @@ def _warnings(calculation: Calculation) -> str:
 def _side_by_side(results: list[Result]) -> Table:
     columns = [summary_cells(result) for result in results]
     rows: list[list[Cell]] = [[name, *(cells[name] for cells in columns)] for name in ("β", "pf", "reliability")]
-    intervals = [interval(ci) if result.converged and (ci := getattr(result, "ci", None)) else "" for result in results]
+    intervals = [interval(ci) if (ci := interval_of(result)) else "" for result in results]
     rows += [["95 % interval of pf", *intervals]] if any(intervals) else []
     rows.append(["evaluations of g", *(count(result.evaluations) for result in results)])
     used = (getattr(result, "final", None) or result for result in results)

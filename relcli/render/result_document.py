@@ -1,14 +1,13 @@
 """One result in full: the problem, the method's working, and last the verdict."""
 
 from collections.abc import Mapping
-from importlib import import_module
 
-from relcli.methods import METHODS
 from relcli.methods.result import Result
 from relcli.model.model import Model
 from relcli.render.design_tables import additions, trials_table
 from relcli.render.document import Document, Text
 from relcli.render.model_tables import View, introduction
+from relcli.render.steps import method_parts
 from relcli.render.verdict import verdicts
 
 
@@ -21,8 +20,7 @@ def result_document(model: Model, result: Result, changes: Mapping[str, float], 
 def working(view: View, result: Result) -> Document:
     if type(result) is Result:  # no method ran
         return []
-    module = "system" if hasattr(result, "components") else METHODS[result.method].module
-    document: Document = import_module(f"relcli.render.steps.{module}").parts(view, result)
+    document = method_parts(view, result)
     if view.model.external is not None:
         document.append(Text([f"The model was evaluated {result.evaluations:,} times."]))
     return document

@@ -36,7 +36,7 @@ def pf_or_bound(pf: float | None, ci: tuple[float, float] | None) -> Number:
     return Number(pf, "< 1e-300") if pf < 1e-300 else probability(pf)
 
 
-def _interval_of(result: Result) -> tuple[float, float] | None:
+def interval_of(result: Result) -> tuple[float, float] | None:
     return getattr(result, "ci", None) if result.converged else None
 
 
@@ -68,7 +68,7 @@ def verdicts(result: Result) -> list[Verdict]:
 
 
 def _answer(result: Result) -> Verdict:
-    title, ci = METHODS[result.method].title + ":", _interval_of(result)
+    title, ci = METHODS[result.method].title + ":", interval_of(result)
     if not result.converged:
         return Verdict(
             [f"{title} no answer.", str(result.reason).partition(" It printed:")[0].partition("\n")[0]], "bad"
@@ -103,7 +103,7 @@ def summary_cells(outcome: Result | Rejected) -> dict[str, Cell]:
             "verdict": "",
             "notes": _notes(outcome),
         }
-    ci, cov = _interval_of(outcome), getattr(outcome, "cov", None)
+    ci, cov = interval_of(outcome), getattr(outcome, "cov", None)
     return {
         "β": fixed(outcome.beta),
         "pf": pf_or_bound(outcome.pf, ci),
@@ -131,7 +131,7 @@ def records(outcomes: Sequence[Result | Rejected]) -> Table:
         if isinstance(outcome, Rejected):
             row: list[Cell] = [outcome.problem, *[""] * (len(header) - 2), outcome.error]
         else:
-            numbers = [outcome.beta, outcome.pf, outcome.reliability, *(_interval_of(outcome) or (None, None))]
+            numbers = [outcome.beta, outcome.pf, outcome.reliability, *(interval_of(outcome) or (None, None))]
             codes = " ".join(warning.code for warning in outcome.warnings)
             converged = str(outcome.converged).lower()
             row = [outcome.problem, outcome.method, *map(figure, numbers), converged, codes, outcome.reason or ""]

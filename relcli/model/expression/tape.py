@@ -1,6 +1,7 @@
 """An expression as a flat list of operations, and its value on arrays."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ class Tape:
             if nodes[argument].operation != CONSTANT:
                 self.spent[index].append(argument)
 
-    @property
+    @cached_property
     def width(self) -> int:
         """The most arrays that an evaluation holds at once."""
         held = most = 1
