@@ -1,6 +1,10 @@
-"""Counts silently wrong answers and false METs: `python -m benchmarks.generated FIRST_SEED COUNT [WAY…]`."""
+"""Counts silently wrong answers and false METs: `python -m benchmarks.generated FIRST_SEED COUNT [PATTERN…]`.
+
+Only the `WAYS` that match every pattern are run.
+"""
 
 import os
+import re
 import sys
 import tempfile
 import time
@@ -92,4 +96,6 @@ def main(first, count, ways):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), int(sys.argv[2]), [way for way in WAYS if all(word in way for word in sys.argv[3:])])
+    main(
+        int(sys.argv[1]), int(sys.argv[2]), [way for way in WAYS if all(re.search(part, way) for part in sys.argv[3:])]
+    )

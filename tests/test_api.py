@@ -69,6 +69,7 @@ def beta_of_beam(size):
 
 
 def test_each_function_gives_what_its_command_prints(cli):
+    pytest.importorskip("matplotlib")
     Path("p.json").write_text(json.dumps(BEAM))
     Path("c.csv").write_text("name,S.mean\na,5\nb,7\n")
     Path("d.csv").write_text("x\n3.1\n2.7\n3.6\n2.9\n3.3\n4.1\n")
@@ -113,6 +114,7 @@ def test_the_rows_of_a_table_are_found_by_its_title():
 
 
 def test_a_report_with_its_title_block(tmp_path):
+    pytest.importorskip("matplotlib")
     made = relcli.report(beam(project="Quay <7>", revision=2.1), tmp_path / "r.html", require_beta=3)
     assert made.result.requirement.verdict == "not met" and "NOT MET" in str(made)
     assert (tmp_path / "r.html").read_text(encoding="utf-8") == made.html
@@ -193,6 +195,7 @@ def test_in_a_real_notebook(tmp_path):
 
 
 def test_a_report_of_cases_leads_with_them_and_gives_no_advice_on_options():
+    pytest.importorskip("matplotlib")
     stated = beam(variables={"R": normal(5, 0.6), "S": normal(3, 0.8) | {"size": 2}}, limit_state="size*R - sum(S)")
     made = relcli.report(stated, cases=[{"name": "thin", "size": 1.2}], require_beta=2)
     assert "1 not met" in made.html and "MET (" not in made.html

@@ -138,6 +138,7 @@ def test_auto_and_the_check_of_form_are_guided_by_it():
 
 
 def test_the_rounds_and_their_figures(cli):
+    pytest.importorskip("matplotlib")
     function_model()
     status, out, _ = cli("run", "p.yaml", "--allow-exec", "-m", "surrogate", "--plot", "s.svg")
     assert status == 0
