@@ -17,7 +17,7 @@ from relcli.surrogate.learning import Learning, Weighed
 _MOST_INPUTS, _MOST_VARIABLES = 60, 2400  # a model's inputs may be formulas of many variables
 _SPARE_CALLS, _CALLS_AN_INPUT = 80, 6  # that the learning may take
 _BATCH, _WIDTH, _TESTS = 2, 0.6, 3
-_SHARES = (0.5, 0.25, 0.25)  # of the true values: where the sign is in doubt, where it fails, and anywhere
+_SHARES = (0.5, 0.25, 0.25)  # of the true values: where the sign is in doubt, where it fails, and where it is safe
 _PER_COV, _MOST_ROUNDS = 5, 4  # a round of true values takes so many over the cov
 _MOST_LESSONS, _IN_A_LESSON = 3, 12  # of failures that the prediction has denied
 _FAR_FROM_FAILING = 0.25  # as a share of g at the median
@@ -64,7 +64,7 @@ def _corrected(learning: Learning, weighed: Weighed, predicted: Estimate, cov: f
     """Adds the difference between the true and the predicted pf, from true values at some of the samples."""
     space = learning.emulator.space
     fails, count = weighed.band.mean < 0, len(weighed.weights)
-    parts = weighed.weights * np.sqrt(normal_cdf(-weighed.band.doubt)) + 1e-300, weighed.weights * fails, np.ones(count)
+    parts = weighed.weights * np.sqrt(normal_cdf(-weighed.band.doubt)) + 1e-300, weighed.weights * fails, ~fails + 1e-9
     chances = np.asarray(sum(share * part / part.sum() for share, part in zip(_SHARES, parts, strict=True)))
     terms = np.empty(0)
     for _ in range(_MOST_ROUNDS):

@@ -230,6 +230,11 @@ def test_a_corner_of_a_model_that_no_search_can_follow():
     assert attempt(20341, "auto on a black box").outcome in ("right", "warned")
 
 
+def test_a_surrogate_that_misplaces_a_known_design_point_passes_nothing():
+    """Of two planes, the steep one holds three quarters of pf, and the first prediction puts it too far out."""
+    assert attempt(61028, "form on a black box").outcome in ("right", "warned")
+
+
 def test_levels_that_miss_one_of_several_regions_pass_nothing():
     assert attempt(41267, "subset on a formula").outcome in ("right", "warned")
 

@@ -39,7 +39,7 @@ _MISSED_SHARE = 0.1
 _LEAST_LEVEL, _MOST_LEVEL = 2000, 20_000
 _NEGLIGIBLE = 1e-8  # subset simulation gives up at this share of the pf claimed
 _CLEARLY = 3.5  # standard errors
-_JUST_PAST = 1.05  # times a design point
+_JUST_PAST = (1.005, 1.05)  # times a design point; a prediction that denies the first is over a tenth short at β = 5
 _NEARLY_BEYOND = 0.6  # as a share of the distance to a tangent plane
 
 NOT_CHECKED = Notice(
@@ -95,7 +95,7 @@ def _sampled_sparingly(survey: Survey, claimed: float) -> Check:
 
     space, draws = survey.space, Draws(0, Stream.CHECK)
     if survey.found and not survey.suspects_more(claimed, None) and (learning := learning_for(space, 0, _COV)):
-        past = _JUST_PAST * np.array(survey.landmarks).T
+        past = np.array([share * point for share in _JUST_PAST for point in survey.landmarks]).T
         failures = [*survey.failures, past[:, space.values(past) < 0]] if space.side > 0 else []
         if found := guided(learning, _COV, failures):
             return judged(Check("surrogate", found.pf, found.interval), claimed)
