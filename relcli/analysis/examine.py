@@ -24,11 +24,9 @@ def examine(problem: Problem, study: Study) -> Result:
     except Interrupted as interruption:
         so_far = with_hindsight(model, interruption.result, study)
         if required is not None:
-            from relcli.analysis.per_step import by_worst_step
-            from relcli.analysis.requirement import with_verdict
+            from relcli.analysis.requirement import as_asked, with_verdict
 
-            judged = with_verdict(by_worst_step(so_far) if study.per_step else so_far, required)
-            so_far = replace(so_far, requirement=judged.requirement, warnings=judged.warnings)
+            so_far = as_asked(so_far, study, lambda judged: with_verdict(judged, required))
         raise Interrupted(so_far) from None
     if study.sensitivity and result.beta is not None:
         from relcli.analysis.sensitivity import with_sensitivities

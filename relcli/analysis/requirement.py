@@ -1,5 +1,6 @@
 """The one rule for a verdict: a requirement is met only by an estimate that relcli itself trusts."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from relcli.analysis.dispatch import analyse, effort_for
@@ -29,10 +30,16 @@ _NOTHING_CHECKED = "Nothing has checked this verdict, so it may be far on the un
 
 def decided(model: Model, result: Result, study: Study, required: float, to_the_line: bool = True) -> Result:
     """With its verdict. Where an approximation and its check leave that open, longer sampling is called in."""
-    if study.per_step:
-        judged = _decided(model, by_worst_step(result), study, required, to_the_line)
-        return replace(result, requirement=judged.requirement, warnings=judged.warnings, evaluations=judged.evaluations)
-    return _decided(model, result, study, required, to_the_line)
+    return as_asked(result, study, lambda judged: _decided(model, judged, study, required, to_the_line))
+
+
+def as_asked(result: Result, study: Study, decide: Callable[[Result], Result]) -> Result:
+    """With the verdict on the whole, or on the worst step. pf stays that of the whole, so the reason says which."""
+    if not study.per_step:
+        return decide(result)
+    judged = decide(by_worst_step(result))
+    verdict = judged.requirement and judged.requirement._replace(why=f"by the worst step, {judged.requirement.why}")
+    return replace(result, requirement=verdict, warnings=judged.warnings, evaluations=judged.evaluations)
 
 
 def _decided(model: Model, result: Result, study: Study, required: float, to_the_line: bool) -> Result:

@@ -124,10 +124,11 @@ def test_per_step_goes_by_the_worst_step():
     so_far = SHORT.so_far()
     worst = stats.norm.isf((so_far[-1] - so_far[-2]) / (1 - so_far[-2]))
     verdicts = [
-        examine(load(SHORT.data), Study("auto", Options(), required_beta=beta, per_step=per_step)).requirement.verdict
+        examine(load(SHORT.data), Study("auto", Options(), required_beta=beta, per_step=per_step)).requirement
         for beta, per_step in ((worst - 0.05, True), (worst + 0.05, True), (worst - 0.05, False))
     ]
-    assert verdicts == ["met", "not met", "not met"]
+    assert [each.verdict for each in verdicts] == ["met", "not met", "not met"]
+    assert [each.why.startswith("by the worst step") for each in verdicts] == [True, True, False]
 
 
 @pytest.mark.parametrize("per_step", [False, True])
