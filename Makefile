@@ -35,7 +35,8 @@ $(BIN)/python:
 	@touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[all,dev]"
+	@# Most modules of these packages are never imported, and compiling them all takes half a minute.
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[all,dev]"
 	@$(BIN)/python -m compileall -q relcli
 	@touch $@ .venv/.core
 
