@@ -8,9 +8,9 @@ from relcli.results.result import Result, finite
 from relcli.results.sampled import SampledResult
 
 
-def by_worst_step(result: Result) -> Result:
-    """Each end of its interval is the worst among the steps'."""
-    if not (rows := result.timeline):
+def as_judged(result: Result, per_step: bool) -> Result:
+    """By steps, each end of its interval is the worst among theirs."""
+    if not (per_step and (rows := result.timeline)):
         return result
     pf = max(row.pf_step or 0.0 for row in rows)
     result = replace(result, pf=pf or None, beta=finite(beta_of(pf)))

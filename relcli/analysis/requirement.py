@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from relcli.analysis.dispatch import analyse, effort_for
 from relcli.analysis.hindsight import with_hindsight
-from relcli.analysis.per_step import by_worst_step
+from relcli.analysis.per_step import as_judged
 from relcli.analysis.study import Study
 from relcli.methods import METHODS
 from relcli.methods.shared.options import Options
@@ -37,7 +37,7 @@ def as_asked(result: Result, study: Study, decide: Callable[[Result], Result]) -
     """With the verdict on the whole, or on the worst step. pf stays that of the whole, so the reason says which."""
     if not study.per_step:
         return decide(result)
-    judged = decide(by_worst_step(result))
+    judged = decide(as_judged(result, per_step=True))
     verdict = judged.requirement and judged.requirement._replace(why=f"by the worst step, {judged.requirement.why}")
     return replace(result, requirement=verdict, warnings=judged.warnings, evaluations=judged.evaluations)
 
@@ -54,7 +54,7 @@ def _decided(model: Model, result: Result, study: Study, required: float, to_the
             break
         longer = analyse(model, study._replace(method=method, options=Options(cov=precision), light=False))
         result = replace(result, evaluations=result.evaluations + longer.evaluations)
-        sampled = sampled if obstacle(longer) else by_worst_step(longer) if study.per_step else longer
+        sampled = sampled if obstacle(longer) else as_judged(longer, study.per_step)
     return with_verdict(result, required, sampled)
 
 

@@ -12,7 +12,7 @@ from itertools import islice
 import numpy as np
 
 from relcli.analysis.dispatch import analyse, space_of
-from relcli.analysis.parameters import Parameter, parameters_of
+from relcli.analysis.parameters import Parameter
 from relcli.analysis.study import Study
 from relcli.analysis.weighted import IN_A_CHAIN, Weighted, candidates, mostly_fails, rarer_side
 from relcli.errors import InputError
@@ -37,11 +37,11 @@ _SAME_MODES = 0.05  # a field's factor may change so much
 
 
 class BySamples:
-    def __init__(self, problem: Problem, result: SampledResult, study: Study) -> None:
+    def __init__(self, problem: Problem, result: SampledResult, study: Study, parameters: int) -> None:
         self.problem, self.model, self.result = problem, model_of(problem), result
         self.study = study.using(progress=lambda *_: None)._replace(is_a_trial=True, per_step=False, nearby=[])
         self.space = space_of(self.model, study)
-        self.uses = 2 * len(list(parameters_of(problem)))
+        self.uses = 2 * parameters
         self.emulator: Emulator | None = None
         self.doubt = 0.0  # the surrogate's own error, as a share
         self.samples = None if self.model.life else self._learnt() if self.model.external else self._drawn()

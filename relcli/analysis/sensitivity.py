@@ -56,7 +56,7 @@ def _with_slopes(problem: Problem, result: Result, study: Study) -> Result:
         if isinstance(result, SampledResult):
             from relcli.analysis.sampled_sensitivity import BySamples
 
-            sampled = BySamples(problem, result, study)
+            sampled = BySamples(problem, result, study, len(parameters))
             if sampled.refusal:
                 return replace(sampled.described(), warnings=(*result.warnings, sampled.refusal))
             slopes, errors = zip(*map(sampled.slope, in_turn()), strict=True) if parameters else ((), ())

@@ -9,7 +9,7 @@ from relcli.estimators.subset import simulate_subsets
 from relcli.methods.shared.options import Options
 from relcli.methods.shared.preparation import prepare
 from relcli.model import normal
-from relcli.model.arrays import Array, log_sum
+from relcli.model.arrays import Array
 from relcli.results.sampled import SampledResult
 from relcli.sampling.streams import Draws, Stream
 from relcli.space.effort import NUMBERS_IN_A_BATCH, WORK
@@ -70,7 +70,7 @@ def candidates(space: Space, result: SampledResult, options: Options, uses: int)
     if not mostly_fails(result):  # the mixture aims at failure
         mixture = prepare(space, options._replace(n=None), _USUAL_COV)[0].mixture
         u = mixture.sample(draws, count)
-        yield Weighted(u, np.exp(-log_sum(mixture.log_ratios(u))) / count)
+        yield Weighted(u, mixture.weights(u) / count)
     levels: list[tuple[Array, Array]] = []
     size = max(int(count / (1 - np.log10(rare))), _LEAST_SAMPLES)
     event = _Survival(space) if mostly_fails(result) else space

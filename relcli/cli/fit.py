@@ -36,13 +36,7 @@ from relcli.cli.console import say, warn
     callback=parameters.numbers,
     help="Give the level of T years. Repeatable.",
 )
-@click.option(
-    "--fractile",
-    metavar="P",
-    multiple=True,
-    callback=parameters.numbers,
-    help="Give the value with P below it. Repeatable.",
-)
+@parameters.fractile
 @parameters.plot
 @parameters.output
 def fit(file: str, plot: str | None, output: str | None, format_name: str | None, as_json: bool, **options: Any) -> int:

@@ -125,6 +125,9 @@ target = stacked(
     click.option("--reliability", metavar="R", callback=number, help="The target as 1 - pf, such as 0.95."),
 )
 each = click.option("--each", is_flag=True, help="The target is for each component, and not for the system.")
+fractile = click.option(
+    "--fractile", metavar="P", multiple=True, callback=numbers, help="Give the value with P below it. Repeatable."
+)
 extras = stacked(
     click.option("--sensitivity", is_flag=True, help="Add the derivatives of beta by every mean, std and constant."),
     click.option(

@@ -10,13 +10,7 @@ from relcli.cli import parameters
 @click.command(short_help="Give the distribution of a quantity, and what drives it.")
 @parameters.file
 @click.option("--of", metavar="NAME", help="A definition, a variable, an output, or a formula of them.  [default: g]")
-@click.option(
-    "--fractile",
-    metavar="P",
-    multiple=True,
-    callback=parameters.numbers,
-    help="Give the value with P below it. Repeatable.",
-)
+@parameters.fractile
 @parameters.draws("The number of samples.  [default: up to a million; 1,000 of an external model]")
 def propagate(**arguments: Any) -> int:
     """Give the mean, std, quantiles and histogram of g or of another quantity, and Sobol' indices.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.analysis.dispatch import analyse
-from relcli.analysis.per_step import by_worst_step
+from relcli.analysis.per_step import as_judged
 from relcli.analysis.sensitivity import rise_in_beta, smooth_point
 from relcli.analysis.study import Study
 from relcli.design.trials import Abandoned
@@ -71,7 +71,7 @@ class Betas:
             return None
         if result.status in (Status.OUT_OF_EVALUATIONS, Status.BROKEN):
             raise Abandoned(result.reason)
-        return by_worst_step(result) if study.per_step else result
+        return as_judged(result, study.per_step)
 
     def runs(self, values: Values) -> list[Result | None]:
         """None where the values are not valid."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relcli.analysis.examine import examine
-from relcli.analysis.per_step import by_worst_step
+from relcli.analysis.per_step import as_judged
 from relcli.analysis.study import Study
 from relcli.design.betas import SAFEST, Betas, Subject
 from relcli.design.choosing import STOPS, Choice, why_stopped
@@ -52,7 +52,7 @@ def calibrate(problem: Problem, cases: Sequence[Case], varied: Varied, target: f
         reason, was_interrupted = why_stopped(stop), isinstance(stop, KeyboardInterrupt)
     optimum, situations = optimum._replace(iterations=choice.steps), []
     for place, result in enumerate(results):
-        case, own = cases[place], by_worst_step(result) if study.per_step else result
+        case, own = cases[place], as_judged(result, study.per_step)
         codes, earlier = tuple(dict(result.warnings)), was[place] if abs(was[place]) < SAFEST else None
         values = Named(case.values.items())
         situations.append(Situation(case.name, values, case.weight, earlier, own.beta, own.pf, check_of(own), codes))

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from relcli.analysis.per_step import by_worst_step
+from relcli.analysis.per_step import as_judged
 from relcli.analysis.requirement import decided, obstacle
 from relcli.analysis.study import Study
 from relcli.model.model import Model
@@ -21,7 +21,7 @@ def held_to(target: float, model: Model, result: Result, study: Study, verb: str
     judged = decided(model, result, study, target - _TOO_LITTLE_TO_TELL, to_the_line=False)
     requirement, check = judged.requirement, check_of(result)
     assert requirement is not None
-    beta = signed_beta(by_worst_step(result) if study.per_step else result)
+    beta = signed_beta(as_judged(result, study.per_step))
     # An approximation is expected to be a little off. That is said, but it is no reason to fail the command.
     moved = check is not None and beta < target - _TOO_LITTLE_TO_TELL  # the search found a nearer point
     is_refuted = isinstance(result, SampledResult) and requirement.verdict == "not met"

@@ -9,7 +9,7 @@ import numpy as np
 from relcli.analysis.dispatch import analyse
 from relcli.analysis.examine import examine
 from relcli.analysis.hindsight import with_hindsight
-from relcli.analysis.per_step import by_worst_step
+from relcli.analysis.per_step import as_judged
 from relcli.analysis.study import Study
 from relcli.design.betas import Subject
 from relcli.design.choosing import STOPS, Choice, why_stopped
@@ -132,7 +132,7 @@ def _held(subject: Subject, values: Values, whole: Result, target: float, study:
     if subject.component:
         own = with_hindsight(model, analyse(model, study.for_a_verdict()), study)
     own = held_to(target, model, own, study, "optimise")
-    judged = by_worst_step(own) if study.per_step else own
+    judged = as_judged(own, study.per_step)
     if not subject.component:
         return own, judged
     short = [f"{subject.component}: {each.message}" for each in own.warnings if each.code is Code.FALLS_SHORT]

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from relcli.analysis.examine import examine
-from relcli.analysis.per_step import by_worst_step
+from relcli.analysis.per_step import as_judged
 from relcli.analysis.study import Study
 from relcli.design.bracketing import Bracket, DeadEnd, bracket_from, bracket_within
 from relcli.design.holding import held_to
@@ -52,7 +52,7 @@ def solve(
             result = examine(at_solution, study.for_a_verdict())
             if not (is_a_life and study.per_step):  # which is the first step that falls short
                 result = held_to(target, model_of(at_solution), result, study)
-            judged = by_worst_step(result) if study.per_step else result
+            judged = as_judged(result, study.per_step)
             ci = _interval(trials, found, judged) if isinstance(judged, SampledResult) else None
             solved = Solved(name, found, ci, target, tuple(trials.rows.values()))
             return at_solution, replace(result, solved=solved, evaluations=trials.evaluations + result.evaluations)

@@ -3,7 +3,7 @@
 import math
 
 from relcli.analysis.dispatch import analyse
-from relcli.analysis.per_step import by_worst_step
+from relcli.analysis.per_step import as_judged
 from relcli.analysis.study import Study
 from relcli.errors import InputError
 from relcli.methods import METHODS
@@ -47,7 +47,7 @@ class Trials:
         self.evaluations += result.evaluations
         if result.status in (Status.OUT_OF_EVALUATIONS, Status.BROKEN):
             raise Abandoned(result.reason)
-        result = by_worst_step(result) if study.per_step else result
+        result = as_judged(result, study.per_step)
         beta = signed_beta(result)
         note = "no answer" if math.isnan(beta) else {math.inf: "no failure", -math.inf: "always fails"}.get(beta, "")
         self.rows[value], self.misses[value] = Trial(value, result.beta, result.pf, note), beta - self.target

@@ -19,6 +19,10 @@ class Bin(NamedTuple):
     high: float | None
     samples: int
 
+    @property
+    def fails(self) -> bool:
+        return self.high is not None and self.high <= 0
+
 
 class Histogram:
     """The first samples fix the edges, and are the only ones that are kept."""

@@ -102,6 +102,10 @@ class Mixture:
         placed = [version.place(noise) for (version, _), noise in zip(versions, noises, strict=True) if noise.size]
         return np.hstack([*placed, standard, self.outlier.place(outlying, draws)])
 
+    def weights(self, u: Array) -> Array:
+        """φ over its own density."""
+        return np.exp(-log_sum(self.log_ratios(u)))
+
     def log_ratios(self, u: Array) -> Array:
         """A row for each component, and a last one for the rest: its part of the density, over φ."""
         rows = np.empty((len(self.components) + 1, u.shape[1]))

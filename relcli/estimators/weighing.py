@@ -61,7 +61,7 @@ def weigh(event: Event, mixture: Mixture, draws: Draws, count: int) -> Batch:
     u = mixture.sample(draws, count)
     g = event.values(u)
     failures = u[:, g < 0]
-    lost = np.exp(-log_sum(mixture.log_ratios(u[:, np.isnan(g)]))) if np.isnan(g).any() else np.zeros(1)
+    lost = mixture.weights(u[:, np.isnan(g)]) if np.isnan(g).any() else np.zeros(1)
     undefined = float(lost.sum()), float(lost @ lost)
     if not failures.size:
         return Batch(Sums(count, undefined=undefined), failures, np.empty((len(mixture.components) + 1, 0)))

@@ -8,7 +8,7 @@ from scipy import special
 
 from relcli.estimators.crossings import Grid, Lines
 from relcli.estimators.estimate import ENOUGH_FREEDOM
-from relcli.methods.shared.along_lines import LinesResult, LinesRun
+from relcli.methods.shared.along_lines import SPARING_TOLERANCE, TOLERANCE, UNKNOWN_BETA, LinesResult, LinesRun
 from relcli.methods.shared.options import Options
 from relcli.methods.shared.runner import carry_out
 from relcli.model import normal
@@ -20,10 +20,8 @@ from relcli.sampling.streams import Stream
 from relcli.search.survey import Survey
 from relcli.space.space import Space
 
-_UNKNOWN_BETA = 8.0
 # For a formula and for a model.
 _STEP, _SPARING_STEP = 0.4, 1.5  # in standard deviations
-_TOLERANCE, _SPARING_TOLERANCE = 1e-5, 0.02
 _LEFT_OUT, _SPARING_LEFT_OUT = 1e-6, 1e-3  # the probability past the rays' ends, as a share of FORM's pf
 _REMEDY = "The more variables there are, the fewer rays point towards failure. Use --method auto."
 _ALL_MISSED = NoAnswer(f"Failure is possible, but no ray met it. {_REMEDY}")
@@ -41,7 +39,7 @@ class DirectionalRun(LinesRun):
         """The search sets only how far the rays go, never where they point."""
         space, self.can_fail = self.space, survey.saw_other_side
         sparing, half = space.effort.sparing, space.dimension / 2
-        beta = 0.0 if space.side < 0 else min(map(length, survey.landmarks), default=_UNKNOWN_BETA)
+        beta = 0.0 if space.side < 0 else min(map(length, survey.landmarks), default=UNKNOWN_BETA)
         left_out = max((_SPARING_LEFT_OUT if sparing else _LEFT_OUT) * normal.cdf(-beta), 1e-300)
         low = math.sqrt(2 * special.gammaincinv(half, left_out))
         high = math.sqrt(2 * special.gammainccinv(half, left_out))
@@ -52,7 +50,7 @@ class DirectionalRun(LinesRun):
             inner = special.gammainc(half, far) - special.gammainc(half, near)
             return np.where(far < half, inner, special.gammaincc(half, near) - special.gammaincc(half, far))
 
-        step, tolerance = (_SPARING_STEP, _SPARING_TOLERANCE) if sparing else (_STEP, _TOLERANCE)
+        step, tolerance = (_SPARING_STEP, SPARING_TOLERANCE) if sparing else (_STEP, TOLERANCE)
         low = low if low > step else 0.0
         usual = max(low, beta) if sparing and survey.landmarks else low
         return Grid(low, usual, high, step, tolerance, between, least=0.0)

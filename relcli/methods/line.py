@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.estimators.crossings import Grid, Lines
-from relcli.methods.shared.along_lines import LinesResult, LinesRun
+from relcli.methods.shared.along_lines import SPARING_TOLERANCE, TOLERANCE, UNKNOWN_BETA, LinesResult, LinesRun
 from relcli.methods.shared.options import Options
 from relcli.methods.shared.runner import carry_out
 from relcli.model import normal
@@ -18,10 +18,8 @@ from relcli.space.space import Space
 
 _SAME_DIRECTION = 0.95  # the cosine within which one set of lines serves two design points
 _EVEN_SHARE = 0.15  # spread over all directions, so that one which looked unimportant is still followed
-_UNKNOWN_BETA = 8.0
 # In standard deviations, for a formula and for a model.
 _STEP, _SPARING_STEP = 0.5, 2.0
-_TOLERANCE, _SPARING_TOLERANCE = 1e-5, 0.02
 _BEYOND, _SPARING_BEYOND = 5.0, 3.0  # how far past the design point a line is followed
 _SPARING_BEFORE = 1.0
 _NEAR_STEP = 0.75  # for a model that fails so near the median that a gap between failures would matter
@@ -52,11 +50,11 @@ class LineRun(LinesRun):
         self.axes, self.betas, self.shares = axes, betas, shares
         beta = abs(float(betas[0]))
         if not self.space.effort.sparing:
-            return Grid(-beta - _BEYOND, -beta - _BEYOND, beta + _BEYOND, _STEP, _TOLERANCE, _between)
+            return Grid(-beta - _BEYOND, -beta - _BEYOND, beta + _BEYOND, _STEP, TOLERANCE, _between)
         reach = beta + _SPARING_BEYOND
         if betas[0] <= _SPARING_BEFORE:
-            return Grid(-reach, -reach, reach, _NEAR_STEP, _SPARING_TOLERANCE, _between)
-        return Grid(-reach, beta - _SPARING_BEFORE, reach, _SPARING_STEP, _SPARING_TOLERANCE, _between)
+            return Grid(-reach, -reach, reach, _NEAR_STEP, SPARING_TOLERANCE, _between)
+        return Grid(-reach, beta - _SPARING_BEFORE, reach, _SPARING_STEP, SPARING_TOLERANCE, _between)
 
     def draw(self, space: Space, block: Block) -> Lines:
         draws = space.draws(self.options.seed, Stream.LINES, block.start)
@@ -87,7 +85,7 @@ def _directions(survey: Survey) -> tuple[Array, Array]:
     side, size = survey.space.side, survey.space.dimension
     points = survey.landmarks or sorted((u for part in survey.failures for u in part.T), key=length)[:1]
     if not points:
-        return np.eye(1, size), np.array([_UNKNOWN_BETA])
+        return np.eye(1, size), np.array([UNKNOWN_BETA])
     if not length(points[0]):  # the median lies on g = 0
         slope = survey.space.point(points[0])
         return -slope.unit_normal[None] if slope.usable else np.eye(1, size), np.zeros(1)

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 from relcli.errors import listing, plural
 from relcli.methods import METHODS
-from relcli.render.document import Cell, Document, Number, Table, Text, Tone, Verdict
+from relcli.render.document import Cell, Document, Number, Table, Text, Tone, Verdict, leave_out_the_middle
 from relcli.render.model_tables import without_empty_columns
 from relcli.render.numbers import count, figure, fixed, given, probability
-from relcli.render.verdict import is_doubtful, summary_cells, with_life_cells
+from relcli.render.verdict import against, is_doubtful, summary_cells, with_life_cells
 from relcli.results.additions import Optimum
 from relcli.results.result import Result, Status
 from relcli.results.several import Calibration
@@ -33,8 +33,7 @@ def cases_parts(results: Sequence[Result], required: float | None, per_step: boo
         codes = [code for code in str(own["notes"]).split(", ") if code not in remarks]
         notes = {"notes": "not valid" if result.status is Status.NOT_VALID else ", ".join(codes)}
         rows.append({"case ": result.case or "", **values, **found, **own, "reliability": "", **notes})
-    against = "" if required is None else f", against a required β of {required:g}" + " in every step" * per_step
-    title = f"{plural(len(results), 'case')} by {METHODS[results[0].method].title}{against}"
+    title = f"{plural(len(results), 'case')} by {METHODS[results[0].method].title}{against(required, per_step)}"
     table = Table(title, [name.strip() for name in rows[0]], [list(row.values()) for row in rows])
     verdicts = [result.requirement.verdict for result in results if result.requirement and result.converged]
     counts = {
@@ -71,7 +70,7 @@ def steps_table(optimum: Optimum, whole: bool, beta: str = "β") -> Document:
     ]
     header = ["step", *steps[0].values, "objective", beta, "by"]
     if not whole and len(rows) > _MOST_STEPS:
-        rows[_KEPT:-_KEPT] = [["…", *[""] * (len(header) - 1)]]
+        leave_out_the_middle(rows, _KEPT)
     return [without_empty_columns(Table(f"Minimising {optimum.formula}", header, rows))]
 
 

@@ -77,3 +77,8 @@ def with_warnings(document: Document, warnings: Sequence[tuple[str, str]]) -> Do
     """They go before its last part."""
     notes = [f"Warning: {message}" for _, message in warnings]
     return [*document[:-1], Text(notes), document[-1]] if notes else document
+
+
+def leave_out_the_middle(rows: list[list[Cell]], kept: int) -> None:
+    """So many stay at each end."""
+    rows[kept:-kept] = [["…", *[""] * (len(rows[0]) - 1)]]

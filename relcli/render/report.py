@@ -149,19 +149,18 @@ def _title_block(provenance: Provenance) -> str:
     return '<table class="title-block">' + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
 
 
+def _title_of(outcome: Result | Results) -> str:
+    if isinstance(outcome, Propagation):
+        return f"The distribution of {outcome.of}"
+    return "Calibration" if isinstance(outcome, Calibration) else "Cases"
+
+
 def _further(outcome: Result | Results) -> Iterator[str]:
     showing = outcome._required()
     if isinstance(outcome, Result) and outcome.optimum and not isinstance(outcome, Calibration):
         title, parts, panels = "The optimum", optimum_parts(outcome.optimum, False), optimum_panels(outcome.optimum)
     else:
-        title = (
-            f"The distribution of {outcome.of}"
-            if isinstance(outcome, Propagation)
-            else "Calibration"
-            if isinstance(outcome, Calibration)
-            else "Cases"
-        )
-        parts, panels = showing.document()[showing.introduction :], showing.panels()
+        title, parts, panels = _title_of(outcome), showing.document()[showing.introduction :], showing.panels()
     yield _write([Heading(title), *_without_histograms(parts)])
     yield "".join(map(_figure, panels))
 
@@ -193,21 +192,24 @@ def _data(calculation: Calculation) -> Iterator[str]:
 
 def _warnings(calculation: Calculation, further: Further) -> str:
     """Those of every method, each once."""
-    items: dict[str, str] = {}
+    labels: dict[str, str] = {}  # by message
     for result in [calculation.verdict, *calculation.results]:
-        for code, message in [*result.warnings, *([("no answer", result.reason)] if result.reason else [])]:
-            if code == Code.FITTED_MOMENTS and result is not calculation.verdict:  # FORM stands beside FOSM here
-                continue
-            label = f"{METHODS[result.method].title}, {code}" if code == "no answer" else code
-            items.setdefault(message, f"<li><strong>{web.text(label)}:</strong> {web.text(_for_paper(message))}</li>")
+        for code, message in _doubts_of(result):
+            if code != Code.FITTED_MOMENTS or result is calculation.verdict:  # FORM stands beside FOSM here
+                labels.setdefault(message, f"{METHODS[result.method].title}, {code}" if code == "no answer" else code)
     for result in (result for each in further for result in (each if isinstance(each, Results) else [each])):
-        for code, message in [*result.warnings, *([("no answer", result.reason)] if result.reason else [])]:
-            if not result.case or code == "no answer" or not any(f">{code}" in item for item in items.values()):
-                title = f"{code}, {result.case}" if result.case else code
-                items.setdefault(
-                    message, f"<li><strong>{web.text(title)}:</strong> {web.text(_for_paper(message))}</li>"
-                )
-    return f'<ul class="warnings">{"".join(items.values())}</ul>' if items else "<p>There are no warnings.</p>"
+        for code, message in _doubts_of(result):
+            if not result.case or code == "no answer" or not any(label.startswith(code) for label in labels.values()):
+                labels.setdefault(message, f"{code}, {result.case}" if result.case else code)
+    items = "".join(
+        f"<li><strong>{web.text(label)}:</strong> {web.text(_for_paper(message))}</li>"
+        for message, label in labels.items()
+    )
+    return f'<ul class="warnings">{items}</ul>' if items else "<p>There are no warnings.</p>"
+
+
+def _doubts_of(result: Result) -> list[tuple[str, str]]:
+    return [*result.warnings, *([("no answer", result.reason)] if result.reason else [])]
 
 
 def _side_by_side(results: list[Result]) -> Table:

@@ -1,6 +1,7 @@
 """All the ways in which an outcome is shown, for the command line and for Python alike."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -114,7 +115,7 @@ def of_cases(
             rows += [empty] * gap + [list(row)]
         return [table._replace(rows=rows)]
 
-    parts = cases_parts(results, target, per_step)
+    parts = partial(cases_parts, results, target, per_step)
     return _introduced(
         model, changes, parts, tables, lambda: _figures("selection").cases_panels(results, target, per_step)
     )
@@ -126,7 +127,7 @@ def of_calibration(model: Model, changes: Changes, result: "Calibration") -> Sho
     return _introduced(
         model,
         changes,
-        calibration_parts(result, False),
+        lambda: calibration_parts(result, False),
         lambda: [calibration_rows(result), *calibration_parts(result, True)],
         lambda: _figures("selection").calibration_panels(result),
         result.warnings,
@@ -139,7 +140,7 @@ def of_propagation(model: Model, changes: Changes, result: "Propagation") -> Sho
     return _introduced(
         model,
         changes,
-        propagation_parts(result, False, model.life),
+        lambda: propagation_parts(result, False, model.life),
         lambda: [propagation_row(result), *propagation_parts(result, True, model.life)],
         lambda: _figures("decisions").propagation_panels(result),
         result.warnings,
@@ -149,10 +150,10 @@ def of_propagation(model: Model, changes: Changes, result: "Propagation") -> Sho
 def _introduced(
     model: Model,
     changes: Changes,
-    parts: Document,
+    parts: Callable[[], Document],
     tables: Callable[[], Document],
     panels: "Callable[[], list[Panel]]",
     warnings: Sequence[Notice] = (),
 ) -> Showing:
     first = introduction(View(model, whole=False), changes)
-    return Showing(model.name, lambda: [*first, *parts], tables, panels, warnings, introduction=len(first))
+    return Showing(model.name, lambda: [*first, *parts()], tables, panels, warnings, introduction=len(first))

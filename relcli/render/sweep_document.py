@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from relcli.analysis.per_step import by_worst_step
+from relcli.analysis.per_step import as_judged
 from relcli.methods import METHODS
 from relcli.model.model import Model
 from relcli.render.document import Cell, Chart, Curve, Document, Table, Text
@@ -46,7 +46,7 @@ def chart_of(results: Sequence[Result], per_step: bool = False) -> Chart:
     points = [dict(result.set or {}) for result in results]
     along, *others = sorted(points[0], key=lambda name: -len({point[name] for point in points}))
     curves: dict[str, list[tuple[float, float, bool]]] = {}
-    for point, result in zip(points, map(by_worst_step, results) if per_step else results, strict=True):
+    for point, result in zip(points, (as_judged(each, per_step) for each in results), strict=True):
         label = "".join(f"{name} = {given(point[name]).text}" for name in others)
         curves.setdefault(label, [])
         if result.beta is not None:

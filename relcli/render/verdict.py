@@ -144,9 +144,13 @@ def _in_place_of(column: str, row: dict[str, Cell], others: dict[str, Cell]) -> 
     return cells
 
 
+def against(required: float | None, per_step: bool) -> str:
+    """For the end of a title."""
+    return "" if required is None else f", against a required β of {required:g}" + " in every step" * per_step
+
+
 def summary(outcomes: Sequence[Result | Rejected], method: str, required_beta: float | None, per_step: bool) -> Table:
-    against = "" if required_beta is None else f", against a required β of {required_beta:g}"
-    title = METHODS[method].title + against + (" in every step" if against and per_step else "")
+    title = METHODS[method].title + against(required_beta, per_step)
     cells = with_life_cells([summary_cells(outcome) for outcome in outcomes], outcomes)
     rows = [[outcome.problem, *row.values()] for outcome, row in zip(outcomes, cells, strict=True)]
     return without_empty_columns(Table(title, ["problem", *cells[0]], rows))

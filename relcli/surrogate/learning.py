@@ -11,7 +11,7 @@ from relcli.estimators.mixture import COMMON, Mixture
 from relcli.estimators.proposal import adapt, best_of, first_mixture
 from relcli.estimators.scouting import spread_out, wide_failures
 from relcli.estimators.subset import simulate_subsets
-from relcli.model.arrays import Array, log_sum
+from relcli.model.arrays import Array
 from relcli.model.normal import beta_of
 from relcli.sampling.streams import Draws, Stream
 from relcli.surrogate.choosing import first_points, most_telling, tests_of
@@ -146,7 +146,7 @@ class Learning:
 
     def _weighed(self, mixture: Mixture, count: int) -> Weighed:
         u = mixture.sample(self.draws, count)
-        return Weighed(u, np.exp(-log_sum(mixture.log_ratios(u))), self.emulator.band(u), mixture)
+        return Weighed(u, mixture.weights(u), self.emulator.band(u), mixture)
 
     def weigh(self, last: float, most: int = _MOST_WEIGHED) -> tuple[float, float, float]:
         """The same precisely, by importance sampling from every failure that has been seen or predicted.

@@ -23,6 +23,9 @@ from relcli.search.survey import Survey
 from relcli.space.effort import NUMBERS_IN_A_BATCH, WORK
 from relcli.space.space import Space
 
+UNKNOWN_BETA = 8.0  # taken where the search has found no failure
+TOLERANCE, SPARING_TOLERANCE = 1e-5, 0.02  # of a crossing, in standard deviations
+
 _SHARE_OF_WORK, _SPARING_SHARE = 0.5, 0.2
 _TO_FOLLOW = 60  # counted nanoseconds for each point of a line, beside g
 _TO_CLOSE = 4  # the usual number of points that find a line's crossings

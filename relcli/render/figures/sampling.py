@@ -20,7 +20,7 @@ def histogram_panel(bins: Sequence[Bin], of: str = "g", unit: str = "", is_of_fa
         closed = [(low, high, count) for low, high, count in bins if low is not None and high is not None]
         width = min((high - low for low, high, _ in closed), default=1.0)
         for fails, style in ((False, {"color": SKY, "edgecolor": "white"}), (True, {**FAILING, "linewidth": 0.6})):
-            own = [each for each in bins if (is_of_failure and each.high is not None and each.high <= 0) == fails]
+            own = [each for each in bins if (is_of_failure and each.fails) == fails]
             if own:
                 starts, spans = zip(*(_extent(each, width) for each in own), strict=True)
                 heights = [100 * each.samples / total * width / span for each, span in zip(own, spans, strict=True)]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from relcli.analysis.dependent_pairs import scatters_of
 from relcli.analysis.field_samples import samples_of_fields
-from relcli.analysis.per_step import by_worst_step
+from relcli.analysis.per_step import as_judged
 from relcli.analysis.shapes import margin_shapes, section_of
 from relcli.methods.importance import ImportanceResult
 from relcli.methods.mc import McResult
@@ -49,7 +49,7 @@ def cases_panels(results: Sequence[Result], target: float | None, per_step: bool
     if solved := next((result.solved for result in results if result.solved), None):
         values = [each.solved and each.solved.value for each in results]
         return [decisions.cases_panel(names, {"": values}, None, solved.name)]
-    betas = [(by_worst_step(result) if per_step else result).beta for result in results]
+    betas = [as_judged(result, per_step).beta for result in results]
     return [decisions.cases_panel(names, {"": betas}, target, "worst step β" if per_step else "β")]
 
 

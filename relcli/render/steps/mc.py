@@ -41,11 +41,10 @@ def parts(view: View, result: McResult) -> Document:
 
 def histogram_table(bins: Sequence[Bin], title: str, is_of_failure: bool) -> Table:
     tallest = max(entry.samples for entry in bins)
-    rows: list[list[Cell]] = [
-        [_edge(low), _edge(high), count(samples), "fails" * fails, Bar(samples / tallest, fails)]
-        for low, high, samples in bins
-        for fails in [is_of_failure and high is not None and high <= 0]
-    ]
+    rows: list[list[Cell]] = []
+    for each in bins:
+        bar = Bar(each.samples / tallest, fails := is_of_failure and each.fails)
+        rows.append([_edge(each.low), _edge(each.high), count(each.samples), "fails" * fails, bar])
     return Table(title, ["from", "to", "samples", "", ""], rows, labels=2)
 
 

@@ -1,7 +1,7 @@
 """The levels of subset simulation."""
 
 from relcli.methods.subset import SubsetResult
-from relcli.render.document import Cell, Document, Table, Text
+from relcli.render.document import Cell, Document, Table, Text, leave_out_the_middle
 from relcli.render.model_tables import View
 from relcli.render.numbers import count, figure, percent, probability
 
@@ -21,7 +21,7 @@ def parts(view: View, result: SubsetResult) -> Document:
         for number, level in enumerate(result.levels, 1)
     ]
     if not view.whole and len(rows) > _MOST_LEVELS:
-        rows[10:-10] = [["…", *[""] * 5]]
+        leave_out_the_middle(rows, 10)
     header = ["level", "g below", "share of level", "probability", "cov", "moves accepted"]
     title = f"Levels of {result.samples_per_level:,} samples (seed {result.seed})"
     document: Document = [Table(title, header, rows)]

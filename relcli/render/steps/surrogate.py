@@ -2,7 +2,7 @@
 
 from relcli.errors import plural
 from relcli.methods.surrogate import SurrogateResult
-from relcli.render.document import Cell, Document, Table, Text
+from relcli.render.document import Cell, Document, Table, Text, leave_out_the_middle
 from relcli.render.model_tables import View
 from relcli.render.numbers import count, probability
 from relcli.render.steps.form import design_point_table
@@ -25,7 +25,7 @@ def parts(view: View, result: SurrogateResult) -> Document:
     if not rows:
         return []
     if not view.whole and len(rows) > _MOST_ROUNDS:
-        rows[_KEPT:-_KEPT] = [["…", *[""] * 5]]
+        leave_out_the_middle(rows, _KEPT)
     notes = [
         "The band is pf with the prediction two stds higher and lower. A round evaluates the points whose sign matters "
         "most and is least sure. The tests lie far from all that is known, where the prediction is sure."
