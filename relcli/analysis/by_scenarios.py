@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from relcli.analysis import scenario_runs
-from relcli.analysis.scenario_runs import NEGLIGIBLE, SMOOTH, Outcome, Run
+from relcli.analysis.scenario_runs import NEGLIGIBLE, SMOOTH, Run, ScenarioRun
 from relcli.analysis.study import Study
 from relcli.errors import listing
 from relcli.methods import METHODS
@@ -56,7 +56,7 @@ def run_by_scenarios(model: Model, tree: Tree, study: Study, run: Run) -> Result
     )
 
 
-def _left_out(model: Model, outcomes: list[Outcome], pf: float) -> float | NoAnswer:
+def _left_out(model: Model, outcomes: list[ScenarioRun], pf: float) -> float | NoAnswer:
     """The most that the scenarios which were not run, or have no answer, can add."""
     left_out = min((each.scenario.later for each in outcomes), default=1.0)
     for each in (each for each in outcomes if math.isnan(each.pf)):
@@ -73,7 +73,7 @@ def _left_out(model: Model, outcomes: list[Outcome], pf: float) -> float | NoAns
     return left_out
 
 
-def _approximated(nothing: Result, outcomes: list[Outcome], pf: float, left_out: float, study: Study) -> Result:
+def _approximated(nothing: Result, outcomes: list[ScenarioRun], pf: float, left_out: float, study: Study) -> Result:
     """Its check is the sum of the scenarios' own, whose intervals are added end to end."""
     pf, first = min(pf + left_out, 1.0), outcomes[0].result
     shown = first if first and first.converged else FormResult(**vars(nothing))
@@ -89,7 +89,7 @@ def _approximated(nothing: Result, outcomes: list[Outcome], pf: float, left_out:
     return replace(with_check(shown, check), pf=pf, warnings=tuple(notices))
 
 
-def _sampled(nothing: Result, outcomes: list[Outcome], pf: float, left_out: float, study: Study) -> Result:
+def _sampled(nothing: Result, outcomes: list[ScenarioRun], pf: float, left_out: float, study: Study) -> Result:
     """The scenarios' errors are independent, so their squares add."""
     runs = [(each, each.result) for each in outcomes if isinstance(each.result, SampledResult) and each.result.pf]
     parts = np.array([each.sampled for each in outcomes])
@@ -107,7 +107,7 @@ def _sampled(nothing: Result, outcomes: list[Outcome], pf: float, left_out: floa
     )
 
 
-def _warnings(model: Model, outcomes: list[Outcome], pf: float) -> tuple[Notice, ...]:
+def _warnings(model: Model, outcomes: list[ScenarioRun], pf: float) -> tuple[Notice, ...]:
     """Each code once, from the scenario with most of pf that has it."""
     found: dict[Code, Notice] = {}
     for each in (each for each in outcomes if each.matters(pf)):
@@ -131,7 +131,7 @@ def _label(model: Model, scenario: Scenario) -> str:
     )
 
 
-def _row(model: Model, outcome: Outcome, pf: float) -> ScenarioRow:
+def _row(model: Model, outcome: ScenarioRun, pf: float) -> ScenarioRow:
     beta = outcome.result.beta if outcome.result else None
     scenario = outcome.scenario
     return ScenarioRow(

@@ -19,7 +19,7 @@ from relcli.results.first_order import check_of
 from relcli.results.result import OUT_OF_EVALUATIONS, Interrupted, NoAnswer, Result, Status
 from relcli.results.sampled import SampledResult, answering
 from relcli.sampling.streams import Draws, Stream
-from relcli.space.effort import FULL, LIGHT, SPARING, Effort
+from relcli.space.effort import EXPENSIVE, FULL, LIGHT, Effort
 from relcli.space.space import Space
 
 _SCALING_SAMPLES = 64
@@ -62,7 +62,7 @@ def space_of(model: Model, study: Study) -> Space:
 
 
 def effort_for(model: Model, study: Study) -> Effort:
-    return SPARING if model.external is not None else LIGHT if study.light else FULL
+    return EXPENSIVE if model.external is not None else LIGHT if study.light else FULL
 
 
 def _balanced(model: Model, system: System) -> Tape:

@@ -11,8 +11,8 @@ from relcli.analysis.study import Study
 from relcli.errors import InputError, Unsuited, listing
 from relcli.estimators.estimate import Estimate
 from relcli.life import aiming, planes, updating
-from relcli.life.course import Course
-from relcli.life.events import Setting
+from relcli.life.course import TimeVariantLimitState
+from relcli.life.events import LifeEvent
 from relcli.life.sampling import LifeRun
 from relcli.life.tangents import tangents_at
 from relcli.methods import METHODS
@@ -39,7 +39,7 @@ from relcli.space.space import Space
 
 Some = TypeVar("Some", bound=Result)
 
-_CHECK_COV, _SPARING_CHECK_COV, _CHECK_WORK = 0.05, 0.15, 2e9
+_CHECK_COV, _EXPENSIVE_CHECK_COV, _CHECK_WORK = 0.05, 0.15, 2e9
 _PLAIN_WORK = 1e10  # counted nanoseconds, for mc when it is given no number
 _MOST_WAYS = 4
 _OF_DERIVATIVES = (Code.ZERO_DERIVATIVE, Code.ROUGH_DERIVATIVE)
@@ -70,8 +70,8 @@ class OverLife:
         self.life: Life[Model] = model.life
         _refuse_what_cannot_be(self.life, study)
         keep_freed_memory()
-        self.setting = Setting(Course(self.life, tape, study.runner), space.budget, space.effort)
-        self.landmarks: list[Array] = []
+        self.setting = LifeEvent(TimeVariantLimitState(self.life, tape, study.runner), space.budget, space.effort)
+        self.centres: list[Array] = []
         self.seen: list[Array] = []
 
     def result(self) -> Result:
@@ -110,7 +110,7 @@ class OverLife:
             nearby = [] if self.study.nearby is None else self.study.nearby
             if not (nearby and run.aim_as(nearby[0])):
                 self._survey()
-                run.aim(self.landmarks, self.seen)
+                run.aim(self.centres, self.seen)
                 nearby.append(run)
             run.weigh(target, run.limit(), rows=not self.study.is_a_trial or self.study.per_step)
 
@@ -152,11 +152,11 @@ class OverLife:
         least, most = np.inf, 1.0  # if that run cannot be made
         setting.course.undefined_fails = True
         with suppress(BudgetSpent, InputError):
-            if run.is_plain or setting.effort.sparing:  # the same samples again
+            if run.is_plain or setting.effort.expensive:  # the same samples again
                 other.proposal, other.is_plain, other.is_common = run.proposal, run.is_plain, run.is_common
                 other.weigh(None, run.tally.samples)
             else:
-                other.aim(self.landmarks, self.seen, Stream.UNDEFINED)
+                other.aim(self.centres, self.seen, Stream.UNDEFINED)
                 other.weigh(_CHECK_COV, other.limit(_CHECK_WORK), rows=False)
             assert other.tally is not None
             least, most = other.interval(other.tally.so_far[:, -1])
@@ -169,7 +169,7 @@ class OverLife:
     def _worst_step(self) -> int:
         """Roughly, among those in which failure is not yet likelier than survival."""
         setting, steps = self.setting, aiming.steps_to_follow(self.setting, 1e8)
-        if len(steps) == 1 or setting.effort.sparing:
+        if len(steps) == 1 or setting.effort.expensive:
             return int(steps[-1])
         found = tangents_at(setting, steps, np.zeros(setting.dimension))
         return int(steps[::-1][np.where(found.found, np.abs(found.betas), np.inf)[::-1].argmin()])
@@ -178,20 +178,20 @@ class OverLife:
         """The searches of an ordinary problem know g's branches and tests, so they are made at two of the steps."""
         setting, life = self.setting, self.life
         worst = self._worst_step()
-        for step in dict.fromkeys([worst] if setting.effort.sparing else [worst, life.survived, setting.steps - 1]):
+        for step in dict.fromkeys([worst] if setting.effort.expensive else [worst, life.survived, setting.steps - 1]):
             space = self.space_at(life.at(float(life.times[step])))
             if space.dimension != len(setting.course.lasting) + len(setting.course.changing):
                 continue
-            space = space if step == worst or setting.effort.sparing else space.with_effort(LIGHT)
+            space = space if step == worst or setting.effort.expensive else space.with_effort(LIGHT)
             survey = Survey(space, [first_search(space, self.study.options.start, self.study.options.max_iter)])
-            if wants_check(space, self.study.options) or self.study.method != "form" or not setting.effort.sparing:
+            if wants_check(space, self.study.options) or self.study.method != "form" or not setting.effort.expensive:
                 survey.explore()
-            known = len(self.landmarks)
-            for point in self._in_v(np.array(survey.landmarks).reshape(-1, space.dimension).T).T:
+            known = len(self.centres)
+            for point in self._in_v(np.array(survey.centres).reshape(-1, space.dimension).T).T:
                 if not any(
-                    point @ old > 0.9 * np.linalg.norm(point) * np.linalg.norm(old) for old in self.landmarks[:known]
+                    point @ old > 0.9 * np.linalg.norm(point) * np.linalg.norm(old) for old in self.centres[:known]
                 ):
-                    self.landmarks.append(point)
+                    self.centres.append(point)
             self.seen += [self._in_v(part[:, :200]) for part in survey.failures]
 
     def _in_v(self, u: Array) -> Array:
@@ -204,13 +204,13 @@ class OverLife:
         nothing = Result(problem=self.model.name, method="form", evaluations=0)
         if why := _beyond_form(setting):
             return replace(nothing, no_answer=NoAnswer(f"FORM cannot take {why}. Use --method auto."))
-        if self.life.conditions and not (setting.effort.sparing and self.life.survived):
+        if self.life.conditions and not (setting.effort.expensive and self.life.survived):
             aiming.refuse_the_impossible(setting)
         self._survey()
-        flat = planes.planes_of(setting, self.landmarks[:_MOST_WAYS] or [np.zeros(setting.dimension)])
+        flat = planes.planes_of(setting, self.centres[:_MOST_WAYS] or [np.zeros(setting.dimension)])
         run = None if flat is None else planes.integrated(flat, study.options)
         if flat is None or run is None or not run.estimate.pf:
-            status = Status.NO_ANSWER if self.landmarks else Status.NEVER_FAILS
+            status = Status.NO_ANSWER if self.centres else Status.NEVER_FAILS
             return replace(
                 nothing, no_answer=NoAnswer("FORM found no design point at any step. Use --method auto.", status)
             )
@@ -234,9 +234,11 @@ class OverLife:
     def _checked(self, result: Result, claimed: float) -> Result:
         setting = self.setting
         run = LifeRun(setting, Options(workers=self.study.options.workers), self.study.per_step)
-        run.aim(self.landmarks, self.seen, Stream.CHECK)
+        run.aim(self.centres, self.seen, Stream.CHECK)
         run.weigh(
-            _SPARING_CHECK_COV if setting.effort.sparing else _CHECK_COV, run.limit(_CHECK_WORK), self.study.per_step
+            _EXPENSIVE_CHECK_COV if setting.effort.expensive else _CHECK_COV,
+            run.limit(_CHECK_WORK),
+            self.study.per_step,
         )
         estimate: Estimate = run.estimate
         check = judged(Check("is", estimate.pf or None, estimate.interval), claimed)
@@ -252,7 +254,7 @@ class OverLife:
         return replace(result, timeline=rows, warnings=(*notices, *undefined, *result.warnings))
 
 
-def _beyond_form(setting: Setting) -> str:
+def _beyond_form(setting: LifeEvent) -> str:
     course = setting.course
     rows = course.rows_in(course.tape)
     if discrete := [course.joint.names[row] for row in sorted(rows) if course.joint.distributions[row].has_atoms]:

@@ -20,7 +20,7 @@ from relcli.results.sampled import SampledResult
 from relcli.sampling.streams import Draws, Stream
 from relcli.space.space import Space
 
-_MOST, _MOST_IF_DEAR, _MOST_IF_CERTAIN = 200, 16, 5000  # scenarios
+_MOST, _MOST_IF_EXPENSIVE, _MOST_IF_CERTAIN = 200, 16, 5000  # scenarios
 _SURVEYED_IN_FULL = 12
 SMOOTH, NEGLIGIBLE = 1e-5, 0.01  # what is left out, as a share of pf: the aim, which solve needs, and the limit
 _AIM_IN_SAMPLING = 1e-3
@@ -29,7 +29,7 @@ _ROUGH_COV = 0.25  # for a scenario that FORM finds negligible
 Run = Callable[[Model, Study], tuple[Result, Space]]
 
 
-class Outcome(NamedTuple):
+class ScenarioRun(NamedTuple):
     scenario: Scenario
     pf: float  # within it; NaN where there is no answer
     result: Result | None = None  # None where nothing is left to chance
@@ -61,13 +61,13 @@ class Outcome(NamedTuple):
         return min(bound, probability * sampled_bound(space, negligible / probability))
 
 
-def approximated(model: Model, tree: Tree, study: Study, run: Run, aim: float = SMOOTH) -> list[Outcome]:
+def approximated(model: Model, tree: Tree, study: Study, run: Run, aim: float = SMOOTH) -> list[ScenarioRun]:
     return _outcomes(
         model, tree, lambda index: study._replace(light=study.light or index >= _SURVEYED_IN_FULL), run, aim
     )
 
 
-def sampled(model: Model, tree: Tree, study: Study, run: Run) -> list[Outcome]:
+def sampled(model: Model, tree: Tree, study: Study, run: Run) -> list[ScenarioRun]:
     """Each has draws of its own. A quick FORM shows which of them need few."""
     options = study.options
     guide = _quick(model, tree, study, run) if options.n is None and model.external is None else []
@@ -81,7 +81,7 @@ def sampled(model: Model, tree: Tree, study: Study, run: Run) -> list[Outcome]:
     return _outcomes(model, tree, study_for, run, _AIM_IN_SAMPLING)
 
 
-def _quick(model: Model, tree: Tree, study: Study, run: Run) -> list[Outcome]:
+def _quick(model: Model, tree: Tree, study: Study, run: Run) -> list[ScenarioRun]:
     quick = study._replace(method="form", light=True).using(check=False, start=None)
     return approximated(model, tree, quick, run, _AIM_IN_SAMPLING)
 
@@ -117,23 +117,23 @@ def _nearest_failure(space: Space) -> list[Array]:
     return [space.joint.x_of(u[:, np.square(u).sum(axis=0).argmin()])] if u.size else []
 
 
-def _outcomes(model: Model, tree: Tree, study_for: Callable[[int], Study], run: Run, aim: float) -> list[Outcome]:
-    aim, runs_left = (aim, _MOST) if model.external is None else (NEGLIGIBLE, _MOST_IF_DEAR)
-    outcomes: list[Outcome] = []
+def _outcomes(model: Model, tree: Tree, study_for: Callable[[int], Study], run: Run, aim: float) -> list[ScenarioRun]:
+    aim, runs_left = (aim, _MOST) if model.external is None else (NEGLIGIBLE, _MOST_IF_EXPENSIVE)
+    outcomes: list[ScenarioRun] = []
     pf = 0.0
     for index, scenario in enumerate(islice(tree.scenarios(), _MOST_IF_CERTAIN)):
         study = study_for(index)
         study.options.progress(index, index + 1, f"scenario {index + 1}")
         within = model_in(model, scenario)
         if isinstance(within, bool):
-            outcomes.append(Outcome(scenario, float(within)))
+            outcomes.append(ScenarioRun(scenario, float(within)))
         else:
             try:
                 result, space = run(within, study.using(progress=lambda *_: None))
             except Interrupted:  # its estimate is only that within the scenario
                 raise KeyboardInterrupt from None
             certain = 1.0 if result.status is Status.ALWAYS_FAILS else math.nan
-            outcomes.append(Outcome(scenario, certain if result.pf is None else result.pf, result, space))
+            outcomes.append(ScenarioRun(scenario, certain if result.pf is None else result.pf, result, space))
             runs_left = 0 if result.status in (Status.OUT_OF_EVALUATIONS, Status.BROKEN) else runs_left - 1
         pf += outcomes[-1].contribution
         if not runs_left or scenario.later <= aim * pf:

@@ -14,7 +14,7 @@ from relcli.model.limit_state import LimitState
 from relcli.model.model import Margin, Model
 from relcli.results.first_order import FormResult, SystemResult, importance_of
 from relcli.results.result import Result
-from relcli.sampling.blocks import Block
+from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.sampler import Sampler
 from relcli.space.space import Space
 
@@ -78,7 +78,7 @@ def profile_of(distribution: Distribution, unit: str = "", also: Sequence[float]
 
 def margin_shapes(model: Model, margin: Margin) -> MarginShapes:
     """A single variable is drawn exactly, and a formula from samples."""
-    x = Sampler(_space_of(model).limit_state, 0).points(Block(0, min(400_000, _NUMBERS // len(model.variables))))
+    x = Sampler(_space_of(model).limit_state, 0).points(SampleBlock(0, min(400_000, _NUMBERS // len(model.variables))))
     sides = [side.tape.evaluate(x.__getitem__, x.shape[1]) for side in (margin.capacity, margin.demand)]
     alone = [
         model.variables[min(tape.inputs)] if len(tape.nodes) == len(tape.inputs) == 1 else None

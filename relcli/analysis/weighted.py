@@ -13,7 +13,7 @@ from relcli.model.arrays import Array
 from relcli.results.sampled import SampledResult
 from relcli.sampling.streams import Draws, Stream
 from relcli.space.effort import NUMBERS_IN_A_BATCH, WORK
-from relcli.space.event import Event
+from relcli.space.event import PerformanceFunction
 from relcli.space.space import Space
 
 _SAMPLES, _LEAST_SAMPLES, _USUAL_COV = 300_000, 4000, 0.02
@@ -38,7 +38,7 @@ class Weighted(NamedTuple):
         return 0 < error < _ROUGHEST * share and result.ci[0] - reach < pf < result.ci[1] + reach
 
 
-class _Survival(Event):
+class _Survival(PerformanceFunction):
     def __init__(self, space: Space) -> None:
         self.space, self.dimension = space, space.dimension
 

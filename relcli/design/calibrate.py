@@ -10,7 +10,7 @@ from relcli.analysis.per_step import as_judged
 from relcli.analysis.study import Study
 from relcli.design.betas import SAFEST, Betas, Subject
 from relcli.design.choosing import STOPS, Choice, why_stopped
-from relcli.design.descent import Aim
+from relcli.design.descent import Goal
 from relcli.design.solve import with_fixed_samples
 from relcli.design.varied import Values, Varied
 from relcli.errors import InputError, listing
@@ -42,7 +42,7 @@ def calibrate(problem: Problem, cases: Sequence[Case], varied: Varied, target: f
     optimum, results, notices = Optimum(None, None, _FORMULA, target, (), (), None, (), ()), list[Result](), []
     was_interrupted = False
     try:
-        found = choice.best(Aim(misfit, True, None))
+        found = choice.best(Goal(misfit, True, None))
         reason = _NO_ANSWER * (found.shortfall == math.inf)
         was = choice.betas.at(before).tolist()
         if not reason:

@@ -9,7 +9,7 @@ from scipy import optimize
 
 from relcli.analysis.study import Study
 from relcli.design.betas import SAFEST, Betas, Subject
-from relcli.design.descent import Aim, Descent, Found
+from relcli.design.descent import Descent, Found, Goal
 from relcli.design.trials import Abandoned
 from relcli.design.varied import Values, Varied
 from relcli.errors import SolverBroken
@@ -42,8 +42,8 @@ class Choice:
         model, method = model_of(problem), METHODS[study.method]
         self.betas = Betas(subjects, varied, study)
         self.stages = [self.betas]
-        is_dear = model.external is not None or model.life is not None
-        if varied.ranges and not model.life and (not is_dear or (method.samples and study.method != "surrogate")):
+        is_expensive = model.external is not None or model.life is not None
+        if varied.ranges and not model.life and (not is_expensive or (method.samples and study.method != "surrogate")):
             is_quick = study.method in ("form", "fosm")
             lead = (
                 study if is_quick else study._replace(method="form", options=Options(progress=study.options.progress))
@@ -54,7 +54,7 @@ class Choice:
         spread = (np.argsort(Draws(0, Stream.PROBES).uniform(count, more), axis=1).T + 0.5) / more
         own = varied.shares({name: value_of(problem, name) for name in varied.ranges})
         self.starts: list[Array] = [own, np.full(count, 0.5), *spread] if count else [own]
-        self.needs_all_starts = not is_dear and len(subjects) <= _MANY_SUBJECTS
+        self.needs_all_starts = not is_expensive and len(subjects) <= _MANY_SUBJECTS
         self.path: list[Found] = []  # to the best design or, until there is one, of the search that is under way
         self.ends: list[Found] = []  # of the starts
 
@@ -72,7 +72,7 @@ class Choice:
             for each, beta in zip(self.path, least, strict=True)
         )
 
-    def best(self, aim: Aim) -> Found:
+    def best(self, aim: Goal) -> Found:
         """Stock sizes are tried from the cheapest up, until none that is left could do better."""
         lists = self.varied.lists
         choices = [dict(zip(lists, sizes, strict=True)) for sizes in product(*lists.values())]
@@ -90,7 +90,7 @@ class Choice:
             raise self.betas.refusal
         return best
 
-    def _least_objective(self, aim: Aim, chosen: Values) -> float:
+    def _least_objective(self, aim: Goal, chosen: Values) -> float:
         def objective(shares: Array) -> float:
             return aim.objective(self.varied.values(shares, chosen), np.zeros(1))
 
@@ -102,7 +102,7 @@ class Choice:
             ends = [optimize.minimize(objective, start, bounds=[(0, 1)] * count) for start in self.starts[1:3]]
         return min(end.fun if end.success and math.isfinite(end.fun) else -math.inf for end in ends)
 
-    def _within_ranges(self, aim: Aim, chosen: Values, path: list[Found]) -> tuple[Found, list[Found]]:
+    def _within_ranges(self, aim: Goal, chosen: Values, path: list[Found]) -> tuple[Found, list[Found]]:
         ends = list[Found]()
         for betas in self.stages:
             if ends and (led := path[-1]).shortfall < math.inf:
@@ -113,7 +113,7 @@ class Choice:
             ends = self._from_the_starts(betas, aim, chosen, path)
         return path[-1], ends
 
-    def _from_the_starts(self, betas: Betas, aim: Aim, chosen: Values, path: list[Found]) -> list[Found]:
+    def _from_the_starts(self, betas: Betas, aim: Goal, chosen: Values, path: list[Found]) -> list[Found]:
         """Where several lead to the best end, `path` becomes that of the first: from the file's own values."""
         ends = list[Found]()
         path.clear()

@@ -22,7 +22,7 @@ _FIRST_STEP = 0.25
 _ITERATIONS, _NOISY_ITERATIONS = 60, 12
 
 
-class Aim(NamedTuple):
+class Goal(NamedTuple):
     objective: Callable[[Values, Array], float]
     rests_on_beta: bool
     target: float | None
@@ -51,7 +51,7 @@ def allowance(betas: Betas, values: Values) -> Array:
     return np.clip(betas.errors(values) / 2, max(betas.noise, _LEAST_ALLOWED), _MOST_ALLOWED)
 
 
-def found_at(betas: Betas, aim: Aim, values: Values) -> Found:
+def found_at(betas: Betas, aim: Goal, values: Values) -> Found:
     at, method = betas.at(values), betas.study.method
     if (at <= UNSAFEST).any() or not math.isfinite(objective := aim.objective(values, at)):
         return Found(method, values, math.inf, at, math.inf)
@@ -63,7 +63,7 @@ def found_at(betas: Betas, aim: Aim, values: Values) -> Found:
 class Descent:
     """It adds its steps to `path`, and gives up on coming near one of the ends that are `known`."""
 
-    def __init__(self, betas: Betas, aim: Aim, start: Values, path: list[Found], known: Sequence[Found] = ()) -> None:
+    def __init__(self, betas: Betas, aim: Goal, start: Values, path: list[Found], known: Sequence[Found] = ()) -> None:
         self.betas, self.varied, self.aim, self.start, self.path = betas, betas.varied, aim, start, path
         self.known, self.first = [end for end in known if end.shortfall < math.inf], len(path)
         self.is_rough = betas.noise > _LEAST_ALLOWED

@@ -15,7 +15,7 @@ from relcli.problem.problem import Problem, model_of, scope_of
 from relcli.sampling.blocks import plan
 from relcli.sampling.sampler import Sampler
 from relcli.sampling.streams import Draws, Stream, sample_order
-from relcli.space.effort import FULL, SPARING
+from relcli.space.effort import EXPENSIVE, FULL
 
 _NUMBERS_IN_A_BLOCK, _LARGEST_BLOCK = 2**20, 2**15
 
@@ -90,7 +90,7 @@ class Quantities:
         from relcli.life.states import given_evidence
 
         with quiet():
-            setting = setting_of(self.evidence, self.budget, SPARING if runner else FULL, runner)
+            setting = setting_of(self.evidence, self.budget, EXPENSIVE if runner else FULL, runner)
         blocks = given_evidence(setting, Draws(seed, Stream.EVIDENCE), self.time or 0.0, len(joint.names) + outputs)
         while count > 0:
             with quiet():

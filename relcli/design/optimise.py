@@ -13,7 +13,7 @@ from relcli.analysis.per_step import as_judged
 from relcli.analysis.study import Study
 from relcli.design.betas import Subject
 from relcli.design.choosing import STOPS, Choice, why_stopped
-from relcli.design.descent import Aim, Descent, Found, allowance
+from relcli.design.descent import Descent, Found, Goal, allowance
 from relcli.design.holding import held_to
 from relcli.design.solve import with_fixed_samples
 from relcli.design.varied import Values, Varied
@@ -70,7 +70,7 @@ def optimise(
         raise InputError(f"a target for each component needs {needs}.")
     subjects = [Subject(problem, name) for name in (model.system.components if each and model.system else [""])]
     study = study if target is None else with_fixed_samples(study, target)
-    choice, aim = Choice(subjects, varied, study), Aim(cost, cost.rests_on_beta, target)
+    choice, aim = Choice(subjects, varied, study), Goal(cost, cost.rests_on_beta, target)
     optimum = Optimum(None, None, formula, target, (), (), None, (), ())
 
     def unanswered(reason: str) -> Result:
@@ -116,7 +116,7 @@ def _binding(choice: Choice, found: Found, target: float) -> list[bool]:
     return [bool(is_near and choice.varied.ranges) for is_near in found.betas < target + near]
 
 
-def _tenth_more(choice: Choice, found: Found, higher: Aim) -> float | None:
+def _tenth_more(choice: Choice, found: Found, higher: Goal) -> float | None:
     """None if no design nearby reaches it. Under noise, a search along the line would drown the difference."""
     if choice.varied.lists:
         dearer = choice.best(higher)

@@ -41,11 +41,11 @@ def propagate(quantities: Quantities, of: str | None, fractiles: Sequence[float]
     if not tape.inputs:
         raise InputError(f"{label}: {name} depends on no random variable, so it has no distribution.")
     study, model, budget = quantities.study, quantities.model, quantities.budget
-    is_dear = model.external is not None and model.takes_outputs(tape)
+    is_expensive = model.external is not None and model.takes_outputs(tape)
     own = model._replace(limit_state=model.limit_state._replace(tape=tape), system=None)
-    space = space_of(own if is_dear else own._replace(external=None), study)
+    space = space_of(own if is_expensive else own._replace(external=None), study)
     usual = _GIVEN_EVIDENCE if quantities.evidence else int(np.clip(WORK / 4 / space.cost, _LEAST_SAMPLES, 10**6))
-    if (count := study.options.n or (space.effort.counted[0] if is_dear else usual)) > _MOST_SAMPLES:
+    if (count := study.options.n or (space.effort.counted[0] if is_expensive else usual)) > _MOST_SAMPLES:
         raise InputError(f"the quantiles need every sample in memory, so there can be at most {_MOST_SAMPLES:,}.")
     result = Propagation(
         problem=model.name, method="mc", evaluations=0, of=name, unit=unit, at=quantities.time, samples=0,
@@ -64,9 +64,9 @@ def propagate(quantities: Quantities, of: str | None, fractiles: Sequence[float]
             if result.converged and quantities.evidence:
                 result = replace(result, why_no_sobol=_WHY_NO_SOBOL)
             elif result.converged:
-                if fractiles or not is_dear:
-                    result = _with_far_quantiles(result, space, values, fractiles or _USUAL, is_dear)
-                result = _with_indices(result, space, count if is_dear else None)
+                if fractiles or not is_expensive:
+                    result = _with_far_quantiles(result, space, values, fractiles or _USUAL, is_expensive)
+                result = _with_indices(result, space, count if is_expensive else None)
         except (BudgetSpent, KeyboardInterrupt) as error:
             stop = error
         except SolverBroken as error:
@@ -135,13 +135,13 @@ def _by_rank(values: Array, p: float) -> Quantile:
 
 
 def _with_far_quantiles(
-    result: Propagation, space: Space, values: Array, ps: Sequence[float], is_dear: bool
+    result: Propagation, space: Space, values: Array, ps: Sequence[float], is_expensive: bool
 ) -> Propagation:
     rows, notices, count = {row.p: row for row in result.quantiles}, list(result.warnings), len(values)
     spread = float(values[-1 - count // 100] - values[count // 100]) or result.std
-    size = 200 if is_dear else space.level_size(int(np.clip(WORK / 50 / RUNS / space.cost, 500, 5000)))
+    size = 200 if is_expensive else space.level_size(int(np.clip(WORK / 50 / RUNS / space.cost, 500, 5000)))
     for side in (1, -1) if spread else ():
-        far = [p for p in ps if side * (0.5 - p) > 0.4 and _beyond(p, count) < (_FEW if is_dear else _PLENTY)]
+        far = [p for p in ps if side * (0.5 - p) > 0.4 and _beyond(p, count) < (_FEW if is_expensive else _PLENTY)]
         if far:
             tails, draws = np.array([min(p, 1 - p) for p in far]), Draws(result.seed, Stream.TAILS, side + 1)
             found = far_quantiles(space, tails * count / result.samples, side * (spread or 0.0), draws, size).T.tolist()

@@ -8,7 +8,7 @@ import numpy as np
 
 from relcli.estimators.weighing import Sums, log_powers_of
 from relcli.model.arrays import Array, Indices, Mask
-from relcli.space.event import Event
+from relcli.space.event import PerformanceFunction
 
 _MOST_STEPS = 40  # in closing on a crossing
 
@@ -41,16 +41,16 @@ class Grid(NamedTuple):
         return self.usual + self.step * np.arange(-below, above + 2.0)
 
 
-class Tally(NamedTuple):
+class LinesTally(NamedTuple):
     sums: Sums = Sums()
     crossings: tuple[int, ...] = (0, 0, 0)  # the lines that cross g = 0 never, once, and more often
 
-    def joined(self, other: "Tally") -> "Tally":
+    def joined(self, other: "LinesTally") -> "LinesTally":
         crossings = tuple(mine + theirs for mine, theirs in zip(self.crossings, other.crossings, strict=True))
-        return Tally(self.sums.joined(other.sums), crossings)
+        return LinesTally(self.sums.joined(other.sums), crossings)
 
 
-def follow(event: Event, lines: Lines, grid: Grid, weigh_undefined: bool) -> Tally:
+def follow(event: PerformanceFunction, lines: Lines, grid: Grid, weigh_undefined: bool) -> LinesTally:
     def at(rows: Indices, t: Array) -> Array:
         return event.values(lines.origins[:, rows] + t * lines.directions[:, rows])
 
@@ -65,7 +65,7 @@ def follow(event: Event, lines: Lines, grid: Grid, weigh_undefined: bool) -> Tal
     logs = np.log(masses[masses > 0])
     sums = Sums(len(t), len(logs), log_powers_of(logs), (float(lost.sum()), float(lost @ lost)))
     crossings = np.bincount(np.minimum(np.diff(g < 0).sum(axis=1), 2), minlength=3)
-    return Tally(sums, tuple(crossings.tolist()))
+    return LinesTally(sums, tuple(crossings.tolist()))
 
 
 def _scanned(at: Callable[[Indices, Array], Array], t: Array, first: int) -> Array:

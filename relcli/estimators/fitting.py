@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from relcli.estimators.mixture import Component
+from relcli.estimators.mixture import MixtureComponent
 from relcli.model.arrays import Array, Indices, length
 
 _MOST_CLUSTERS = 12
@@ -28,7 +28,7 @@ def tempered(log_weights: Array) -> Array:
     return weights / float(weights.sum())
 
 
-def fit_component(u: Array, weights: Array, earlier: Array | None = None) -> Component:
+def fit_component(u: Array, weights: Array, earlier: Array | None = None) -> MixtureComponent:
     """`earlier` is the centre so far, which is kept in so far as the points do not clearly move it."""
     size, count = len(u), effective_count(weights)
     mean = u @ weights
@@ -39,10 +39,10 @@ def fit_component(u: Array, weights: Array, earlier: Array | None = None) -> Com
         noise = np.maximum(variances, variances.mean()) / (count - 1) if count >= 5 else np.full(size, 1 / count)
         centre = _denoised(mean, np.zeros(size) if earlier is None else earlier, noise)
     if count < max(8, 2 * min(size, FEW_VARIABLES)):
-        return Component.unit(centre)
+        return MixtureComponent.unit(centre)
     if size <= FEW_VARIABLES:
         variances, axes = np.linalg.eigh(scaled @ scaled.T)
-        return Component(centre, axes, _widened(variances, count))
+        return MixtureComponent(centre, axes, _widened(variances, count))
     outward = (centre / (length(centre) or 1.0))[:, None] if length(centre) > 1 else np.empty((size, 0))
     along = outward.T @ scaled
     scaled = scaled - outward @ along
@@ -58,7 +58,7 @@ def fit_component(u: Array, weights: Array, earlier: Array | None = None) -> Com
             bulk = float(found[~clear].mean()) if not clear.all() else 1.0
     bulk *= count / (count - 1)
     bulk = 1.0 if abs(bulk - 1) < 4 * math.sqrt(2 / (size * count)) else max(bulk, 1e-24)
-    return Component(centre, axes, _widened(variances, count), math.sqrt(bulk))
+    return MixtureComponent(centre, axes, _widened(variances, count), math.sqrt(bulk))
 
 
 def _denoised(mean: Array, earlier: Array, noise: Array) -> Array:

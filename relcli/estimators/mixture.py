@@ -17,7 +17,7 @@ _STANDARD_SHARE = 0.03
 COMMON = 0.3  # from this pf on, no mixture does better than the variables' own density
 
 
-class Component(NamedTuple):
+class MixtureComponent(NamedTuple):
     """A normal density with std `bulk` in every direction but its axes, along which it has `stds`."""
 
     centre: Array
@@ -26,10 +26,10 @@ class Component(NamedTuple):
     bulk: float = 1.0
 
     @classmethod
-    def unit(cls, centre: Array) -> "Component":
+    def unit(cls, centre: Array) -> "MixtureComponent":
         return cls(centre, np.empty((len(centre), 0)), np.empty(0))
 
-    def versions(self) -> list[tuple["Component", float]]:
+    def versions(self) -> list[tuple["MixtureComponent", float]]:
         if self.bulk >= 1 and (self.stds >= 1).all():
             return [(self, 1.0)]
         return [
@@ -74,13 +74,13 @@ class Outlier(NamedTuple):
         return log_sum(np.square(u) * ((1 - self.width**-2) / 2)) - math.log(len(u) * self.width)
 
 
-class Mixture:
+class SamplingDensity:
     """Some samples always come from the standard normal itself, which caps every weight."""
 
     def __init__(
         self,
         size: int,
-        components: Sequence[Component] = (),
+        components: Sequence[MixtureComponent] = (),
         shares: Sequence[float] = (),
         outlier: Outlier | None = None,
     ) -> None:

@@ -8,12 +8,12 @@ import numpy as np
 
 from relcli.estimators.estimate import ENOUGH_FREEDOM
 from relcli.estimators.fitting import FEW_VARIABLES, clusters, fit_component
-from relcli.estimators.mixture import Component, Mixture, Outlier
+from relcli.estimators.mixture import MixtureComponent, Outlier, SamplingDensity
 from relcli.estimators.scouting import settle, varied
 from relcli.estimators.weighing import Sums, refit, weigh
 from relcli.model.arrays import Array, Mask, length, log_sum
 from relcli.sampling.streams import Draws
-from relcli.space.event import Event
+from relcli.space.event import PerformanceFunction
 
 _CHAINS_AT_A_POINT = 24
 _MOST_CHAINS = 240
@@ -26,18 +26,18 @@ _NEAR = 3  # in the logarithm of a weight
 _IMPROVING = 0.8  # adaptation goes on while a round brings the variance below this share
 
 
-class Round(NamedTuple):
-    mixture: Mixture
+class Adaptation(NamedTuple):
+    mixture: SamplingDensity
     sums: Sums
 
 
-def around(points: Sequence[Array]) -> Mixture:
+def around(points: Sequence[Array]) -> SamplingDensity:
     """A standard normal at each point, and a wide one that shows any other region by its pf or by its noise."""
     size, shares = len(points[0]), _shares(points)
-    wide = Component.unit(np.zeros(size))._replace(bulk=max(length(points[0]) / 2, _LEAST_WIDTH))
+    wide = MixtureComponent.unit(np.zeros(size))._replace(bulk=max(length(points[0]) / 2, _LEAST_WIDTH))
     if size <= FEW_VARIABLES:
-        return Mixture(size, [*map(Component.unit, points), wide], [*shares, _WIDE_SHARE * sum(shares)])
-    return Mixture(size, list(map(Component.unit, points)), shares, _outlier(points, _WIDE_SHARE / 2))
+        return SamplingDensity(size, [*map(MixtureComponent.unit, points), wide], [*shares, _WIDE_SHARE * sum(shares)])
+    return SamplingDensity(size, list(map(MixtureComponent.unit, points)), shares, _outlier(points, _WIDE_SHARE / 2))
 
 
 def _shares(points: Sequence[Array]) -> list[float]:
@@ -55,20 +55,22 @@ def _outlier(points: Sequence[Array], share: float) -> Outlier | None:
     return Outlier(share, float(np.clip(length(points[0]), *_OUTLIER_WIDTHS)))
 
 
-def plain_mixture(dimension: int, points: Sequence[Array], failures: Sequence[Array]) -> Mixture:
+def plain_mixture(dimension: int, points: Sequence[Array], failures: Sequence[Array]) -> SamplingDensity:
     """With no further evaluations: where there is no design point, the nearest failure of each group stands in."""
     pool = np.hstack([np.empty((dimension, 0)), *failures])
     groups = (pool[:, members] for members in clusters(pool))
     points = points or sorted((group[:, np.square(group).sum(axis=0).argmin()] for group in groups), key=length)
-    return around(points) if points else Mixture(dimension)
+    return around(points) if points else SamplingDensity(dimension)
 
 
-def fitted_to(failures: Array) -> list[Component]:
+def fitted_to(failures: Array) -> list[MixtureComponent]:
     """A component for each group of failures, which must have been drawn by their own probability."""
     return [fit_component(failures[:, each], np.full(len(each), 1 / len(each))) for each in clusters(failures)]
 
 
-def first_mixture(event: Event, draws: Draws, points: Sequence[Array], failures: Sequence[Array]) -> Mixture:
+def first_mixture(
+    event: PerformanceFunction, draws: Draws, points: Sequence[Array], failures: Sequence[Array]
+) -> SamplingDensity:
     """A component at each of `points`, and one for each group of failures that those do not account for."""
     size = event.dimension
     chains = max(min(_MOST_CHAINS, _NUMBERS_IN_CHAINS // size), _CHAINS_AT_A_POINT)
@@ -78,23 +80,23 @@ def first_mixture(event: Event, draws: Draws, points: Sequence[Array], failures:
     inside = (np.repeat(point[:, None] * (1 + 1e-7), _CHAINS_AT_A_POINT, axis=1) for point in probed)
     starts = np.hstack([*inside, pool])
     if not starts.size:
-        return Mixture(size)
+        return SamplingDensity(size)
     *clouds, pool = np.split(settle(event, draws, starts), _CHAINS_AT_A_POINT * np.arange(1, len(probed) + 1), axis=1)
-    components = [*map(_component_at, probed, clouds), *map(Component.unit, points[len(probed) :])]
+    components = [*map(_component_at, probed, clouds), *map(MixtureComponent.unit, points[len(probed) :])]
     others = fitted_to(pool[:, ~_near_any(components, pool)])
     shares = [*(_shares(points) if points else []), *[max(len(points) / _MOST_SHARED, 1.0)] * len(others)]
     centres = points or [component.centre for component in others]
-    return Mixture(size, components + others, shares, _outlier(centres, _WIDE_SHARE / 3))
+    return SamplingDensity(size, components + others, shares, _outlier(centres, _WIDE_SHARE / 3))
 
 
-def _component_at(point: Array, cloud: Array) -> Component:
+def _component_at(point: Array, cloud: Array) -> MixtureComponent:
     moved = cloud[:, np.abs(cloud - point[:, None]).max(axis=0) > 1e-6 * (1 + length(point))]
     if moved.shape[1] < _CHAINS_AT_A_POINT / 2:
-        return Component.unit(point)
+        return MixtureComponent.unit(point)
     return fit_component(moved, np.full(moved.shape[1], 1 / moved.shape[1]), point)
 
 
-def _near_any(components: Sequence[Component], u: Array) -> Mask:
+def _near_any(components: Sequence[MixtureComponent], u: Array) -> Mask:
     """Whether some component would give each point a weight not far above that of its own centre."""
     radii2 = np.square(u).sum(axis=0)
     near = np.zeros(u.shape[1], dtype=bool)
@@ -107,19 +109,19 @@ def _near_any(components: Sequence[Component], u: Array) -> Mask:
 
 
 def adapt(
-    event: Event,
+    event: PerformanceFunction,
     draws: Draws,
-    mixture: Mixture,
+    mixture: SamplingDensity,
     size: int,
     most_rounds: int,
     good_enough: Callable[[Sums], bool] = lambda sums: False,
     growth: int = 1,
-) -> list[Round]:
+) -> list[Adaptation]:
     """Rounds of sampling and refitting, until the mixture stops improving."""
-    rounds: list[Round] = []
+    rounds: list[Adaptation] = []
     for number in range(most_rounds):
         batch = weigh(event, mixture, draws, size * growth**number)
-        rounds.append(Round(mixture, batch.sums))
+        rounds.append(Adaptation(mixture, batch.sums))
         believed = len(rounds) > 2 and batch.sums.estimate.freedom >= ENOUGH_FREEDOM
         settled = believed and batch.sums.unit_variance > _IMPROVING * rounds[-2].sums.unit_variance
         if settled or good_enough(batch.sums) or not mixture.components:
@@ -128,7 +130,7 @@ def adapt(
     return rounds
 
 
-def best_of(rounds: Sequence[Round]) -> Round:
+def best_of(rounds: Sequence[Adaptation]) -> Adaptation:
     """An early round can look good only because it missed the large weights, so later ones are preferred."""
     return min(
         reversed(rounds[-3:]),
@@ -136,11 +138,11 @@ def best_of(rounds: Sequence[Round]) -> Round:
     )
 
 
-def relative_weights(mixture: Mixture, failures: Array, pf: float) -> Array:
+def relative_weights(mixture: SamplingDensity, failures: Array, pf: float) -> Array:
     """Each failure's weight over pf. Over failures drawn by their probability, its mean is the unit variance + 1."""
     return np.exp(np.minimum(-log_sum(mixture.log_ratios(failures)) - math.log(pf), 700))
 
 
-def extended(mixture: Mixture, extra: Mixture, share: float) -> Mixture:
+def extended(mixture: SamplingDensity, extra: SamplingDensity, share: float) -> SamplingDensity:
     shares = [*(own * (1 - share) for own in mixture.shares), *(new * share for new in extra.shares)]
-    return Mixture(mixture.size, mixture.components + extra.components, shares, mixture.outlier)
+    return SamplingDensity(mixture.size, mixture.components + extra.components, shares, mixture.outlier)

@@ -6,14 +6,16 @@ import numpy as np
 
 from relcli.model.arrays import Array
 from relcli.sampling.streams import Draws
-from relcli.space.event import Event
+from relcli.space.event import PerformanceFunction
 
 _WIDTHS = (1.5, 2.2, 3.2, 4.6, 7.0, 11.0)
 _REACHES = (2.8, 2.0, 1.4)  # how many widths away a known β is put
 _SETTLING_STEPS = 36
 
 
-def wide_failures(event: Event, draws: Draws, size: int, beta: float | None = None, side: float = 1.0) -> Array:
+def wide_failures(
+    event: PerformanceFunction, draws: Draws, size: int, beta: float | None = None, side: float = 1.0
+) -> Array:
     """Failing samples of normals wider than the standard one, one to a column and the narrowest first.
 
     A region at distance β is hit by one sample in 40 at width β/2, whatever the number of variables. Without a β the
@@ -29,7 +31,7 @@ def wide_failures(event: Event, draws: Draws, size: int, beta: float | None = No
     return np.hstack(found)
 
 
-def settle(event: Event, draws: Draws, u: Array) -> Array:
+def settle(event: PerformanceFunction, draws: Draws, u: Array) -> Array:
     """Moves each failing point, through failing points only, to where its own region is most likely."""
     size, count = u.shape
     strides, renewed = np.full(count, 0.3), np.full(count, 0.3)

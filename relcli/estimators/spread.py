@@ -9,17 +9,17 @@ from relcli.model.arrays import Array
 from relcli.model.expression.special import normal_quantile
 from relcli.sampling.sobol import BITS, scrambled_sobol
 from relcli.sampling.streams import Draws
-from relcli.space.event import Event
+from relcli.space.event import PerformanceFunction
 
 RUNS, REPLICATES = 9, 16
 _RANKS = [4, 1, 7]  # among the runs: the median, and the ends of an interval that holds theirs 96 times in 100
 _FINEST = 1e-60  # as a share of the spread
 
 
-class _Tail(Event):
+class _FarTail(PerformanceFunction):
     """It is never negative, and falls towards one end of the function's values, whose digits it keeps even near 0."""
 
-    def __init__(self, function: Event, unit: float) -> None:
+    def __init__(self, function: PerformanceFunction, unit: float) -> None:
         self.function, self.unit, self.dimension = function, unit, function.dimension
 
     def values(self, u: Array) -> Array:
@@ -29,9 +29,9 @@ class _Tail(Event):
         return np.asarray(self.unit * np.sinh(np.log(g)))
 
 
-def far_quantiles(function: Event, tails: Array, spread: float, draws: Draws, size: int) -> Array:
+def far_quantiles(function: PerformanceFunction, tails: Array, spread: float, draws: Draws, size: int) -> Array:
     """Rows of values and of the ends of their intervals. A negative spread gives the upper tail."""
-    tail = _Tail(function, _FINEST * spread)
+    tail = _FarTail(function, _FINEST * spread)
     found = []
     for _ in range(RUNS):
         levels: list[tuple[Array, Array]] = []
@@ -47,7 +47,7 @@ def far_quantiles(function: Event, tails: Array, spread: float, draws: Draws, si
     return np.array([[float(f"{value:.12g}") for value in row] for row in np.sort(found, axis=0)[_RANKS]])
 
 
-def sobol_indices(function: Event, groups: Sequence[Sequence[int]], size: int, draws: Draws) -> Array:
+def sobol_indices(function: PerformanceFunction, groups: Sequence[Sequence[int]], size: int, draws: Draws) -> Array:
     """For each group of coordinates: its first-order and total index, and their standard errors.
 
     The estimators are Saltelli's and Jansen's, on independently scrambled Sobol' sequences of this size.

@@ -9,7 +9,7 @@ import numpy as np
 from relcli.estimators.estimate import Estimate
 from relcli.model.arrays import Array, Indices, Mask
 from relcli.sampling.streams import Draws
-from relcli.space.event import Event
+from relcli.space.event import PerformanceFunction
 
 LEVEL_SHARE = 0.1
 CHAIN_COST = 60  # roughly the nanoseconds that a move takes, beside its evaluation
@@ -57,7 +57,7 @@ class _Bound(NamedTuple):
 
 
 def simulate_subsets(
-    event: Event,
+    event: PerformanceFunction,
     draws: Draws,
     size: int,
     floor: float = 1e-300,
@@ -106,7 +106,7 @@ def simulate_subsets(
         ancestors = np.tile(ancestors[inside], steps)
 
 
-def _values(event: Event, u: Array) -> Array:
+def _values(event: PerformanceFunction, u: Array) -> Array:
     g = event.values(u)
     return np.where(np.isnan(g), np.inf, g)
 
@@ -130,7 +130,7 @@ def _error(ancestors: Indices, size: int) -> tuple[float, float]:
 
 
 def _grow_chains(
-    event: Event, draws: Draws, u: Array, g: Array, bound: _Bound, steps: int, stride: float
+    event: PerformanceFunction, draws: Draws, u: Array, g: Array, bound: _Bound, steps: int, stride: float
 ) -> tuple[Array, Array, float, float]:
     """Each seed starts a chain. The moves keep the normal density, so one is accepted if it stays in the level."""
     axes, spreads = _principal_axes(u)

@@ -7,10 +7,10 @@ import numpy as np
 
 from relcli.estimators.estimate import Estimate
 from relcli.estimators.fitting import fit_component, tempered
-from relcli.estimators.mixture import Mixture
+from relcli.estimators.mixture import SamplingDensity
 from relcli.model.arrays import Array, log_sum
 from relcli.sampling.streams import Draws
-from relcli.space.event import Event
+from relcli.space.event import PerformanceFunction
 
 _EVEN_SHARE = 0.15  # spread over all components, so that one which looked unimportant is still sampled
 _CLAIMED = math.log(0.01)  # a component is fitted to the failures of which it has more than this share
@@ -57,7 +57,7 @@ def log_powers_of(log_weights: Array) -> tuple[float, ...]:
     return tuple(log_sum(np.outer(_POWERS, log_weights), axis=1).tolist()) if log_weights.size else Sums().log_powers
 
 
-def weigh(event: Event, mixture: Mixture, draws: Draws, count: int) -> Batch:
+def weigh(event: PerformanceFunction, mixture: SamplingDensity, draws: Draws, count: int) -> Batch:
     u = mixture.sample(draws, count)
     g = event.values(u)
     failures = u[:, g < 0]
@@ -69,7 +69,7 @@ def weigh(event: Event, mixture: Mixture, draws: Draws, count: int) -> Batch:
     return Batch(Sums(count, failures.shape[1], log_powers_of(-log_sum(log_ratios)), undefined), failures, log_ratios)
 
 
-def refit(mixture: Mixture, batch: Batch) -> Mixture:
+def refit(mixture: SamplingDensity, batch: Batch) -> SamplingDensity:
     """One step of cross-entropy adaptation: each component is fitted to the weighted failures that it accounts for."""
     if not batch.sums.failures or not mixture.components:
         return mixture
@@ -91,4 +91,4 @@ def refit(mixture: Mixture, batch: Batch) -> Mixture:
     if outlier.share:
         mass = math.exp(log_sum(batch.log_ratios[-1] - 2 * log_density) - log_sum(-log_density))
         outlier = outlier._replace(share=float(np.clip(mass, *_OUTLIER_SHARES)))
-    return Mixture(mixture.size, components, shares.tolist(), outlier)
+    return SamplingDensity(mixture.size, components, shares.tolist(), outlier)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from relcli.fitting import cautions
-from relcli.fitting.estimate import Estimate, estimate
-from relcli.fitting.fit import Fit, FitResult, Level, NoFit
+from relcli.fitting.estimate import Estimation, estimate
+from relcli.fitting.fit import Fit, FitResult, NoFit, ReturnLevel
 from relcli.fitting.goodness import goodness
 from relcli.fitting.intervals import band, rate_of, standard_errors
 from relcli.fitting.predictive import predictive
@@ -88,7 +88,7 @@ def _add_steadier_gev(
     results.insert(names.index("gev") + 1 if "gev" in names else len(names), steadier)
 
 
-def _result(sample: Sample, found: Estimate, asked: _Asked, shared: tuple[Notice, ...]) -> FitResult:
+def _result(sample: Sample, found: Estimation, asked: _Asked, shared: tuple[Notice, ...]) -> FitResult:
     fit, test, rate = found.fit, goodness(found), rate_of(sample)
     variable: dict[str, Any] = {"distribution": fit.family, **fit.parameters} | ({"events": rate} if rate else {})
     return FitResult(
@@ -107,7 +107,7 @@ def _result(sample: Sample, found: Estimate, asked: _Asked, shared: tuple[Notice
     )
 
 
-def _levels(sample: Sample, found: Estimate, asked: _Asked) -> tuple[Level, ...]:
+def _levels(sample: Sample, found: Estimation, asked: _Asked) -> tuple[ReturnLevel, ...]:
     ps = [p for p, _ in asked]
     values, lows, highs = (column.tolist() for column in band(found, rate_of(sample), np.array(ps)))
     try:
@@ -116,4 +116,4 @@ def _levels(sample: Sample, found: Estimate, asked: _Asked) -> tuple[Level, ...]
     except NoFit:
         wider = [None] * len(ps)
     rows = zip(asked, values, zip(lows, highs, strict=True), wider, strict=True)
-    return tuple(Level(p, period, value, ci, predicted) for (p, period), value, ci, predicted in rows)
+    return tuple(ReturnLevel(p, period, value, ci, predicted) for (p, period), value, ci, predicted in rows)

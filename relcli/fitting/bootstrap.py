@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from relcli.fitting.climb import climb
-from relcli.fitting.estimate import Estimate, first_axes
-from relcli.fitting.forms import Form
+from relcli.fitting.estimate import Estimation, first_axes
+from relcli.fitting.forms import LocationScale
 from relcli.fitting.likelihood import log_density, log_tails
 from relcli.fitting.moments import matched, summary
 from relcli.model.arrays import Array, Indices
@@ -18,12 +18,12 @@ _MOST_VALUES = 1000  # in a sample. The errors of a larger one are scaled down f
 _SHAPES = np.sinh(np.linspace(-3, 3, 19))  # standard errors from the fitted shape
 
 
-def drawn(form: Form, point: Array, u: Array) -> Array:
+def drawn(form: LocationScale, point: Array, u: Array) -> Array:
     """From a table, since some families' quantiles are slow."""
     return np.asarray(np.interp(u, _U, form.from_u(point, _U)))
 
 
-def refitted(found: Estimate, by: str, z: Array, censored: Array | None = None) -> Array:
+def refitted(found: Estimation, by: str, z: Array, censored: Array | None = None) -> Array:
     """A point for each row, which is in order. It is NaN where there is no fit."""
     form = found.standard.form
     if by != "mle":
@@ -49,13 +49,13 @@ def refitted(found: Estimate, by: str, z: Array, censored: Array | None = None) 
     return np.where(is_fit[:, None], summits.points, np.nan)
 
 
-def replicas(found: Estimate) -> Array:
+def replicas(found: Estimation) -> Array:
     """What the same way of fitting would give for other samples from the fit."""
     points = refitted(found, found.fit.by, drawn(found.standard.form, found.point, _normals(found)))
     return _shrunk(found, points[np.isfinite(points).all(axis=1)])
 
 
-def plausible(found: Estimate) -> Array:
+def plausible(found: Estimation) -> Array:
     """For each of many sets of random numbers, the point that would have turned them into the sample's own moments.
 
     Intervals from these are exact for a family without a shape. Those from replicas are too short, most of all above.
@@ -77,17 +77,17 @@ def plausible(found: Estimate) -> Array:
     return _shrunk(found, points[np.isfinite(points).all(axis=1)])
 
 
-def _normals(found: Estimate) -> Array:
+def _normals(found: Estimation) -> Array:
     size = min(found.standard.sample.n, _MOST_VALUES)
     return np.sort(np.random.default_rng(SEED).normal(size=(min(1999, 400_000 // size), size)))
 
 
-def _shrunk(found: Estimate, points: Array) -> Array:
+def _shrunk(found: Estimation, points: Array) -> Array:
     share = min(_MOST_VALUES / found.standard.sample.n, 1)
     return np.asarray(found.point + (points - found.point) * (share if found.fit.by == "mle" else math.sqrt(share)))
 
 
-def _marks(form: Form, by: str, z: Array, counts: Array | None = None) -> Any:
+def _marks(form: LocationScale, by: str, z: Array, counts: Array | None = None) -> Any:
     """What tells the shape, the logarithm of what tells the scale, and the location over that."""
     first, last = z[..., 0], z[..., -1]
     mean, spread, skew = (first, last - first, 0 * first) if by == "mle" else summary(by, z, counts)  # a uniform's mle

@@ -27,7 +27,7 @@ _EDGES = {
 }
 
 
-class Estimate(NamedTuple):
+class Estimation(NamedTuple):
     """A fit, with what its intervals and its test need."""
 
     fit: Fit
@@ -47,7 +47,7 @@ def distribution_of(fit: Fit) -> Distribution:
     return Shifted(one, fit.parameters["shift"]) if "shift" in fit.parameters else one
 
 
-def estimate(sample: Sample, family: str, by: str | None = None) -> Estimate:
+def estimate(sample: Sample, family: str, by: str | None = None) -> Estimation:
     by = by or ("moments" if family == "log_pearson3" and not sample.censored.any() else "mle")
     if by not in WAYS:
         raise NoFit(f"'{by}' is not a way to fit. Use mle, lmoments or moments.")
@@ -69,7 +69,7 @@ def estimate(sample: Sample, family: str, by: str | None = None) -> Estimate:
             f"this {family} is from {ends}, so it calls some of the values impossible. Try mle, or another family."
         )
         found = found._replace(notices=(*notices, Notice(Code.POOR_FIT, message)))
-    return Estimate(found, standard, point, axes)
+    return Estimation(found, standard, point, axes)
 
 
 def first_axes(standard: Standard, point: Array) -> Array:

@@ -27,7 +27,7 @@ class Goodness(NamedTuple):
     p_value: float | None
 
 
-class Level(NamedTuple):
+class ReturnLevel(NamedTuple):
     p: float  # of a lower value; in one year, where peaks have times
     return_period: float | None
     value: float
@@ -45,6 +45,6 @@ class FitResult(NamedTuple):
     log_likelihood: float
     aic: float
     goodness: Goodness | None
-    levels: tuple[Level, ...]
+    levels: tuple[ReturnLevel, ...]
     variable: Mapping[str, Any]  # an entry for a problem file
     warnings: tuple[Notice, ...]

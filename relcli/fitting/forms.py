@@ -15,7 +15,7 @@ from relcli.model.arrays import Array, quiet
 LOCATED, SHAPED, SCALED, SCALED_AND_SHAPED = (0, 1), (0, 1, 2), (1,), (1, 2)
 
 
-class Form(NamedTuple):
+class LocationScale(NamedTuple):
     family: str
     free: tuple[int, ...]  # the coordinates that are estimated
     own: Callable[[Any, Any, Any], dict[str, Any]]  # the parameters, from a, b and s
@@ -96,31 +96,35 @@ def _peaked(a: Any, b: Any, s: Any) -> dict[str, Any]:
 
 
 _FORMS = (
-    Form("normal", LOCATED, lambda a, b, s: {"mean": a, "std": b}, lambda u, s: u),
-    Form("gumbel", LOCATED, _plain, lambda u, s: _gumbel(u)),
-    Form("gumbel_min", LOCATED, _plain, lambda u, s: -_gumbel(-u)),
-    Form("logistic", LOCATED, _plain, lambda u, s: _exponential(u) - _exponential(-u)),
-    Form("uniform", LOCATED, lambda a, b, s: {"lower": a, "upper": a + b}, lambda u, s: special.ndtr(u)),
-    Form("exponential", SCALED, lambda a, b, s: {"scale": b}, lambda u, s: _exponential(u)),
-    Form("rayleigh", SCALED, lambda a, b, s: {"scale": b}, lambda u, s: np.sqrt(2 * _exponential(u))),
+    LocationScale("normal", LOCATED, lambda a, b, s: {"mean": a, "std": b}, lambda u, s: u),
+    LocationScale("gumbel", LOCATED, _plain, lambda u, s: _gumbel(u)),
+    LocationScale("gumbel_min", LOCATED, _plain, lambda u, s: -_gumbel(-u)),
+    LocationScale("logistic", LOCATED, _plain, lambda u, s: _exponential(u) - _exponential(-u)),
+    LocationScale("uniform", LOCATED, lambda a, b, s: {"lower": a, "upper": a + b}, lambda u, s: special.ndtr(u)),
+    LocationScale("exponential", SCALED, lambda a, b, s: {"scale": b}, lambda u, s: _exponential(u)),
+    LocationScale("rayleigh", SCALED, lambda a, b, s: {"scale": b}, lambda u, s: np.sqrt(2 * _exponential(u))),
     # For these four, s is the logarithm of a measure of spread.
-    Form(
+    LocationScale(
         "lognormal",
         SCALED_AND_SHAPED,
         lambda a, b, s: {"mu_log": np.log(b), "sigma_log": np.exp(s)},
         lambda u, s: np.exp(u * np.exp(s)),
     ),
-    Form("weibull", SCALED_AND_SHAPED, _powered, lambda u, s: np.exp(-_gumbel(-u) * np.exp(s))),
-    Form("frechet", SCALED_AND_SHAPED, _powered, lambda u, s: np.exp(_gumbel(u) * np.exp(s))),
-    Form(
+    LocationScale("weibull", SCALED_AND_SHAPED, _powered, lambda u, s: np.exp(-_gumbel(-u) * np.exp(s))),
+    LocationScale("frechet", SCALED_AND_SHAPED, _powered, lambda u, s: np.exp(_gumbel(u) * np.exp(s))),
+    LocationScale(
         "gamma",
         SCALED_AND_SHAPED,
         lambda a, b, s: {"shape": np.exp(-2 * s), "scale": b * np.exp(2 * s)},
         lambda u, s: _gamma(u, np.exp(-2 * s)) * np.exp(2 * s),
     ),
-    Form("gev", SHAPED, _shaped, lambda u, s: _stretch(_gumbel(u), s), (-1, 4), (-0.7, -0.35, 0, 0.3, 0.7, 1.5)),
-    Form("gpd", SHAPED, _shaped, lambda u, s: _stretch(_exponential(u), s), (-1, 8), (-0.7, -0.35, 0, 0.4, 1, 2.5)),
-    Form(
+    LocationScale(
+        "gev", SHAPED, _shaped, lambda u, s: _stretch(_gumbel(u), s), (-1, 4), (-0.7, -0.35, 0, 0.3, 0.7, 1.5)
+    ),
+    LocationScale(
+        "gpd", SHAPED, _shaped, lambda u, s: _stretch(_exponential(u), s), (-1, 8), (-0.7, -0.35, 0, 0.4, 1, 2.5)
+    ),
+    LocationScale(
         "pearson3",
         SHAPED,
         lambda a, b, s: {"mean": a, "std": b, "skew": s},
@@ -128,7 +132,7 @@ _FORMS = (
         (-2, 2),
         (-1.7, -1.2, -0.6, 0, 0.6, 1.2, 1.7),
     ),
-    Form(
+    LocationScale(
         "student_t",
         SHAPED,
         lambda a, b, s: {"df": np.exp(-s), "loc": a, "scale": b},
@@ -136,10 +140,10 @@ _FORMS = (
         (-9, 1.2),
         (-3.5, -2, -1, 0),
     ),
-    Form("triangular", SHAPED, _peaked, _triangle, starts=(0.8,)),
-    Form("pert", SHAPED, _peaked, _pert, starts=(0.3, 0.55, 0.8, 1.0, 1.25)),
+    LocationScale("triangular", SHAPED, _peaked, _triangle, starts=(0.8,)),
+    LocationScale("pert", SHAPED, _peaked, _pert, starts=(0.3, 0.55, 0.8, 1.0, 1.25)),
     # The exception: its range is 0 to 1, a is the logit of its mean, and s is again a spread.
-    Form(
+    LocationScale(
         "beta",
         (0, 2),
         lambda a, b, s: {"shape_a": special.expit(a) / np.exp(2 * s), "shape_b": special.expit(-a) / np.exp(2 * s)},

@@ -9,7 +9,7 @@ import numpy as np
 
 from relcli.fitting.bootstrap import SEED, drawn, refitted
 from relcli.fitting.climb import climb
-from relcli.fitting.estimate import Estimate
+from relcli.fitting.estimate import Estimation
 from relcli.fitting.fit import Goodness
 from relcli.fitting.likelihood import log_tails
 from relcli.fitting.moments import matched, summary
@@ -25,7 +25,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2  # any run of its multiples is spread evenly fr
 _MANY_TIES = 5
 
 
-def goodness(found: Estimate, replicas: int = _REPLICAS) -> Goodness | None:
+def goodness(found: Estimation, replicas: int = _REPLICAS) -> Goodness | None:
     standard, by, point = found.standard, found.fit.by, found.point
     sample = standard.sample
     if sample.n < len(standard.form.free) + 2 or sample.n > _MOST_VALUES:
@@ -93,7 +93,7 @@ def _statistic(tails: list[Array]) -> Array:
     return np.asarray(-((np.maximum(below, least) + np.maximum(above, least)[..., ::-1]) * weights + 1).sum(axis=-1))
 
 
-def _allowing_for_rounding(found: Estimate, step: float) -> Array:
+def _allowing_for_rounding(found: Estimation, step: float) -> Array:
     """Rounding widens a fit a little. In a long record that shows, and the shorter replicas would not allow for it."""
     standard, ranges = found.standard, _own_ranges(found.standard, step)
     if len(ranges[0]) > 2000 or found.axes is None:
@@ -107,7 +107,7 @@ def _allowing_for_rounding(found: Estimate, step: float) -> Array:
     return np.asarray(climb(height, found.point[None], standard.form.free, found.axes).points[0])
 
 
-def _simulated(found: Estimate, by: str, step: float, replicas: int) -> Array:
+def _simulated(found: Estimation, by: str, step: float, replicas: int) -> Array:
     standard, generator = found.standard, np.random.default_rng(SEED)
     sample, form = standard.sample, standard.form
     z = drawn(form, found.point, generator.normal(size=(replicas, min(sample.n, _MOST_DRAWN))))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from relcli.fitting.bootstrap import SEED, plausible, replicas
-from relcli.fitting.estimate import Estimate, first_axes
+from relcli.fitting.estimate import Estimation, first_axes
 from relcli.fitting.fit import Fit
 from relcli.fitting.profile import extremes
 from relcli.fitting.sample import Sample
@@ -45,7 +45,7 @@ def _radii(n: int, p: Array) -> Array:
     return np.where(np.isfinite(ratios), np.sqrt(ratios), Z_95)
 
 
-def standard_errors(found: Estimate) -> dict[str, float] | None:
+def standard_errors(found: Estimation) -> dict[str, float] | None:
     standard, fit = found.standard, found.fit
     with quiet():
         if not is_profiled(fit.family, fit.by):
@@ -62,7 +62,7 @@ def standard_errors(found: Estimate) -> dict[str, float] | None:
     return {name: float(errors[name]) for name in fit.free} if is_known else None
 
 
-def band(found: Estimate, rate: float | None, p: Array) -> tuple[Array, Array, Array]:
+def band(found: Estimation, rate: float | None, p: Array) -> tuple[Array, Array, Array]:
     """The levels and the ends of their 95 % intervals. With a rate they are yearly, and allow for its error too."""
     standard, n = found.standard, found.standard.sample.n
 

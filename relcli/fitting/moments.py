@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from relcli.fitting.forms import Form, share_of
+from relcli.fitting.forms import LocationScale, share_of
 from relcli.model.arrays import Array, quiet
 
 _LN_2, _LN_3, _ROOT_PI = math.log(2), math.log(3), math.sqrt(math.pi)
@@ -31,7 +31,7 @@ def summary(by: str, ordered: Array, counts: Array | None = None) -> tuple[Array
         return mean, 2 * first, 3 * (second - first) / first
 
 
-def matched(form: Form, by: str, found: tuple[Array, Array, Array]) -> Array:
+def matched(form: LocationScale, by: str, found: tuple[Array, Array, Array]) -> Array:
     """The points with this summary. The shape is NaN where the family cannot reach it."""
     (mean, spread, skew), none = found, np.zeros_like(found[0])
     with quiet():
@@ -49,7 +49,7 @@ def matched(form: Form, by: str, found: tuple[Array, Array, Array]) -> Array:
         return np.stack([mean - b * own_mean if 0 in form.free else none, np.log(b), s], axis=-1)
 
 
-def _theory(form: Form, by: str) -> "_Theory":
+def _theory(form: LocationScale, by: str) -> "_Theory":
     return _THEORY["peaks" if form.family == "gpd" and 0 not in form.free else form.family][by == "lmoments"]
 
 

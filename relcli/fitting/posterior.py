@@ -15,7 +15,7 @@ from relcli.model.distributions.gamma_beta import Gamma
 from relcli.model.distributions.modifiers import Exponentiated
 from relcli.model.distributions.student import StudentT
 from relcli.model.expression.graph import Graph
-from relcli.model.joint.program import Quantile
+from relcli.model.joint.program import FromNormalImage
 from relcli.model.joint.routines import Numerical
 
 _MOST_VALUES, _GROUP_WIDTH = 200, 0.12
@@ -58,7 +58,7 @@ class _Gaussian(Posterior):
         return {self.names[0]: std, self.names[1]: self.mean + std * v[1] / math.sqrt(self.n)}
 
     def write(self, graph: Graph, v: list[int]) -> dict[str, int]:
-        squares = graph.call(Quantile(self.chi_squared), graph.apply("*", graph.constant(-1.0), v[0]))
+        squares = graph.call(FromNormalImage(self.chi_squared), graph.apply("*", graph.constant(-1.0), v[0]))
         std = graph.apply("/", graph.constant(self.root_of_squares), graph.apply("sqrt", squares))
         error = graph.apply("*", std, graph.apply("*", v[1], graph.constant(1 / math.sqrt(self.n))))
         return {self.names[0]: std, self.names[1]: graph.apply("+", graph.constant(self.mean), error)}

@@ -15,27 +15,27 @@ _LEAST_VALUES = {1: 2, 2: 3, 3: 8}  # by the number of parameters
 _PLAIN = "Write uncertainty: false to take the fitted parameters as true"
 
 
-class Form(NamedTuple):
+class PosteriorCoordinates(NamedTuple):
     names: tuple[str, ...]  # the parameter that each coordinate mostly moves: any shape, the scale, any location
     in_logs: bool = False  # it is the logarithm that has a location and a scale
 
 
 FORMS = {
-    "normal": Form(("std", "mean")),
-    "lognormal": Form(("sigma_log", "mu_log"), in_logs=True),
-    "gumbel": Form(("scale", "loc")),
-    "gumbel_min": Form(("scale", "loc")),
-    "logistic": Form(("scale", "loc")),
-    "weibull": Form(("shape", "scale"), in_logs=True),
-    "frechet": Form(("shape", "scale"), in_logs=True),
-    "gev": Form(("shape", "scale", "loc")),
-    "gpd": Form(("shape", "scale")),
-    "exponential": Form(("scale",)),
-    "rayleigh": Form(("scale",)),
-    "gamma": Form(("shape", "scale")),
-    "pearson3": Form(("skew", "std", "mean")),
-    "log_pearson3": Form(("skew", "std_log10", "mean_log10"), in_logs=True),
-    "student_t": Form(("df", "scale", "loc")),
+    "normal": PosteriorCoordinates(("std", "mean")),
+    "lognormal": PosteriorCoordinates(("sigma_log", "mu_log"), in_logs=True),
+    "gumbel": PosteriorCoordinates(("scale", "loc")),
+    "gumbel_min": PosteriorCoordinates(("scale", "loc")),
+    "logistic": PosteriorCoordinates(("scale", "loc")),
+    "weibull": PosteriorCoordinates(("shape", "scale"), in_logs=True),
+    "frechet": PosteriorCoordinates(("shape", "scale"), in_logs=True),
+    "gev": PosteriorCoordinates(("shape", "scale", "loc")),
+    "gpd": PosteriorCoordinates(("shape", "scale")),
+    "exponential": PosteriorCoordinates(("scale",)),
+    "rayleigh": PosteriorCoordinates(("scale",)),
+    "gamma": PosteriorCoordinates(("shape", "scale")),
+    "pearson3": PosteriorCoordinates(("skew", "std", "mean")),
+    "log_pearson3": PosteriorCoordinates(("skew", "std_log10", "mean_log10"), in_logs=True),
+    "student_t": PosteriorCoordinates(("df", "scale", "loc")),
 }
 
 

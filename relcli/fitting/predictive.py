@@ -16,7 +16,7 @@ from relcli.fitting.posterior import Posterior, posterior_of
 from relcli.fitting.sample import Sample
 from relcli.model.arrays import Array, at, log_complement, quiet
 from relcli.model.distributions.base import Distribution
-from relcli.model.distributions.curve import Curve, Stretch
+from relcli.model.distributions.curve import FractileSpline, Stretch
 from relcli.model.distributions.mixture import mixed
 from relcli.model.distributions.quadrature import moments
 
@@ -27,7 +27,7 @@ _LOWEST = {"gev": -math.inf, "pearson3": -math.inf, "log_pearson3": 0.0}  # thei
 _NEVER = 1e-20
 
 
-class Draws(NamedTuple):
+class Repeats(NamedTuple):
     """How the variable comes of draws that all have the same parameters. The fields are keys of a problem file."""
 
     low: float = -math.inf
@@ -39,11 +39,11 @@ class Draws(NamedTuple):
 
 def predictive(fit: Fit, sample: Sample) -> Distribution:
     """Of one draw, or of a year's largest where peaks have times. Raises NoFit."""
-    return Predictive(fit, posterior_of(fit, sample), Draws(events=rate_of(sample))).distribution
+    return Predictive(fit, posterior_of(fit, sample), Repeats(events=rate_of(sample))).distribution
 
 
 class Predictive:
-    def __init__(self, fit: Fit, posterior: Posterior, draws: Draws) -> None:
+    def __init__(self, fit: Fit, posterior: Posterior, draws: Repeats) -> None:
         self.fit, self.posterior, self.draws = fit, posterior, draws
 
     @cached_property
@@ -71,10 +71,10 @@ class Predictive:
     @cached_property
     def _continuous(self) -> Distribution:
         """Under `events`, given that there is one."""
-        whole = self.posterior.one_draw() if self.draws == Draws() else None
+        whole = self.posterior.one_draw() if self.draws == Repeats() else None
         if whole is not None and math.isfinite(whole.std):
             return whole
-        whole = whole or Curve(self._stretch, *self._knots(*self._nodes, self._rough_knots))
+        whole = whole or FractileSpline(self._stretch, *self._knots(*self._nodes, self._rough_knots))
         whole.moments_reach = _MOMENTS_REACH
         whole.mean, whole.std = moments(whole)
         return whole

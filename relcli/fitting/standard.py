@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relcli.fitting.fit import NoFit
-from relcli.fitting.forms import FORMS, SCALED_AND_SHAPED, Form
+from relcli.fitting.forms import FORMS, SCALED_AND_SHAPED, LocationScale
 from relcli.fitting.likelihood import log_likelihood
 from relcli.fitting.sample import Sample
 from relcli.model.arrays import Array, quiet
@@ -18,7 +18,7 @@ class Standard(NamedTuple):
     """A value is origin + unit·z, or 10 to that power."""
 
     family: str
-    form: Form
+    form: LocationScale
     sample: Sample  # of z, in order, with each tie as one value
     origin: float
     unit: float
@@ -124,7 +124,7 @@ def _require_enough(ordered: Sample, family: str, free: int) -> None:
         raise NoFit(f"{family} has three parameters, and there are only two different values. Take a family with two.")
 
 
-def _require_range(ordered: Sample, family: str, form: Form, origin: float) -> None:
+def _require_range(ordered: Sample, family: str, form: LocationScale, origin: float) -> None:
     first, last = ordered.values[[0, -1]]
     if family == "beta" and not 0 < first <= last < 1:
         raise NoFit(f"beta is fitted between 0 and 1, and the values are from {first:.6g} to {last:.6g}. Try pert.")

@@ -8,16 +8,16 @@ import numpy as np
 from relcli.errors import InputError
 from relcli.estimators.estimate import Estimate
 from relcli.estimators.fitting import fit_component, tempered
-from relcli.estimators.mixture import Component
+from relcli.estimators.mixture import MixtureComponent
 from relcli.estimators.proposal import first_mixture, fitted_to, plain_mixture
 from relcli.estimators.scouting import wide_failures
 from relcli.estimators.subset import simulate_subsets
-from relcli.life.events import AtStep, Setting, Whole
+from relcli.life.events import AtStep, LifeEvent, Whole
 from relcli.life.proposal import Aim, Proposal
 from relcli.life.tangents import tangents_at
-from relcli.life.weighing import Batch, Weigher, ratio_of
+from relcli.life.weighing import ImportanceSampler, WeighedLives, ratio_of
 from relcli.model.arrays import Array, Indices, length, log_sum
-from relcli.sampling.blocks import Block
+from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.streams import Draws, Stream
 
 _MOST_PERIODS, _MOST_AIMS = 8, 300
@@ -42,7 +42,7 @@ class Levels(NamedTuple):
     weights: Array
 
 
-def by_levels(setting: Setting, draws: Draws, size: int, fails: bool = True, floor: float = 1e-40) -> Levels:
+def by_levels(setting: LifeEvent, draws: Draws, size: int, fails: bool = True, floor: float = 1e-40) -> Levels:
     event = Whole(setting, fails)
     found = simulate_subsets(event, draws, size, floor)
     _, log_weights, steps = event.examined(found.failures)
@@ -56,13 +56,13 @@ def by_levels(setting: Setting, draws: Draws, size: int, fails: bool = True, flo
     return Levels(estimate, size * len(found.levels), points, steps, weights)
 
 
-def level_size(setting: Setting) -> int:
+def level_size(setting: LifeEvent) -> int:
     most = setting.effort.validation_level or _LEAST_LEVEL
     each = setting.cost(setting.steps) + 40 * Whole(setting, fails=True).dimension
     return int(np.clip(_WHOLE_WORK / 8 / each, _LEAST_LEVEL, most))
 
 
-def evidence_by_levels(setting: Setting, draws: Draws, size: int) -> Levels:
+def evidence_by_levels(setting: LifeEvent, draws: Draws, size: int) -> Levels:
     levels = by_levels(setting, draws, size, fails=False, floor=1e-20)
     if not levels.estimate.pf:
         what = "these can all hold" if setting.course.conditions else "the structure can survive so long"
@@ -71,21 +71,21 @@ def evidence_by_levels(setting: Setting, draws: Draws, size: int) -> Levels:
     return levels
 
 
-def refuse_the_impossible(setting: Setting) -> None:
+def refuse_the_impossible(setting: LifeEvent) -> None:
     """Before any search for failure, which would end with no answer."""
     if setting.course.conditions or setting.course.survived:
         evidence_by_levels(setting, Draws(0, Stream.PILOT), _LEAST_LEVEL)
 
 
-def evidence_aims(setting: Setting, draws: Draws) -> list[Aim]:
-    course, components = setting.course, [Component.unit(np.zeros(setting.size))]
+def evidence_aims(setting: LifeEvent, draws: Draws) -> list[Aim]:
+    course, components = setting.course, [MixtureComponent.unit(np.zeros(setting.size))]
     if course.conditions or course.survived:
         components = fitted_to(evidence_by_levels(setting, draws, level_size(setting) // 2).points)
     steps = np.full(setting.steps, 1 / setting.steps)
     return [Aim(each, np.zeros(len(course.changing)), steps, -1, 1 / len(components)) for each in components]
 
 
-def periods_of(setting: Setting, most: int) -> Array:
+def periods_of(setting: LifeEvent, most: int) -> Array:
     """A column for each, with 1 for its steps. The first are short, since pf so far changes fastest there."""
     first, count = setting.course.survived, setting.steps - setting.course.survived
     edges = first + np.unique(np.ceil(np.r_[0, 1, count * np.linspace(0, 1, most)[1:] ** 1.7]))
@@ -93,21 +93,21 @@ def periods_of(setting: Setting, most: int) -> Array:
     return np.asarray(periods[:, None] == np.arange(1, len(edges)), float)
 
 
-def steps_to_follow(setting: Setting, work: float, from_the_start: bool = False) -> Indices:
+def steps_to_follow(setting: LifeEvent, work: float, from_the_start: bool = False) -> Indices:
     """All of those that are to come, unless that is too dear."""
     first, each = 0 if from_the_start else setting.course.survived, 6 * min(setting.dimension + 1, 30) * setting.cost(1)
-    count = _MOST_PERIODS if setting.effort.sparing else max(int(work / each), _MOST_PERIODS)
+    count = _MOST_PERIODS if setting.effort.expensive else max(int(work / each), _MOST_PERIODS)
     return np.unique(np.linspace(first, setting.steps - 1, min(count, setting.steps - first)).round().astype(np.intp))
 
 
 def first_proposal(
-    setting: Setting, draws: Draws, landmarks: Sequence[Array], seen: Sequence[Array], levels: Levels | None
+    setting: LifeEvent, draws: Draws, centres: Sequence[Array], seen: Sequence[Array], levels: Levels | None
 ) -> tuple[Proposal, Array]:
-    """With the periods. `landmarks` and `seen` are design points and failures that were found at some step."""
-    sparing = setting.effort.sparing
-    periods = periods_of(setting, 3 if sparing else int(np.clip(_MOST_AIMS // (len(landmarks) + 2), 2, _MOST_PERIODS)))
+    """With the periods. `centres` and `seen` are design points and failures that were found at some step."""
+    expensive = setting.effort.expensive
+    periods = periods_of(setting, 3 if expensive else int(np.clip(_MOST_AIMS // (len(centres) + 2), 2, _MOST_PERIODS)))
     steps = steps_to_follow(setting, _FOLLOWING_WORK)
-    starts = list(landmarks[:_FOLLOWED]) or [np.zeros(setting.dimension)]
+    starts = list(centres[:_FOLLOWED]) or [np.zeros(setting.dimension)]
     followed = [tangents_at(setting, steps, start) for start in starts]
     risks = -np.min([np.where(each.found, np.abs(each.betas), np.inf) for each in followed], axis=0)
     aims, anchors = [], []
@@ -118,21 +118,21 @@ def first_proposal(
         points = [each.points[:, place] for each in followed if place is not None and each.found[place]]
         points = [point for point in points if length(point) > 0 and not _is_near(point, points)]
         failures = [] if levels is None else [levels.points[:, column[levels.steps] > 0]]
-        if sparing and not points:
+        if expensive and not points:
             failures.append(simulate_subsets(event, draws, _LEAST_LEVEL, setting.effort.least_pf).failures)
-        elif not sparing:
+        elif not expensive:
             failures.append(wide_failures(event, draws, _SCATTERED, min(map(length, points), default=None)))
             failures.append(simulate_subsets(event, draws, _LEVEL, 1e-30).failures)
             failures += [part[:, event.values(part) < 0] for part in seen if part.size]
-        points, failures = [*points, *landmarks[_FOLLOWED:]], [part for part in failures if part.size]
+        points, failures = [*points, *centres[_FOLLOWED:]], [part for part in failures if part.size]
         mixture = (
             plain_mixture(event.dimension, points, failures)
-            if sparing
+            if expensive
             else first_mixture(event, draws, points, failures)
         )
         anchors.append(event.step)
         for component, share in zip(mixture.components, mixture.shares, strict=True):
-            in_v = Component.unit(component.centre[: setting.size])
+            in_v = MixtureComponent.unit(component.centre[: setting.size])
             in_v = component if setting.size == setting.dimension else in_v._replace(bulk=max(component.bulk, 1))
             chances = column / column.sum() / 2 + (np.arange(setting.steps) == event.step) / 2
             aims.append(Aim(in_v, component.centre[setting.size :], chances, period, share / periods.shape[1]))
@@ -144,7 +144,7 @@ def _is_near(point: Array, points: Sequence[Array]) -> bool:
     return next(other for other in points if length(other - point) < 0.1) is not point
 
 
-def with_fast_coordinates(setting: Setting, aims: list[Aim], anchors: Sequence[int]) -> Proposal:
+def with_fast_coordinates(setting: LifeEvent, aims: list[Aim], anchors: Sequence[int]) -> Proposal:
     """Those that are new at every step are drawn step by step, if they lead to failure in only a few ways."""
     course = setting.course
     fast = [
@@ -195,22 +195,22 @@ def adapted(proposal: Proposal, periods: Array, seed: int) -> tuple[Proposal, Es
     """By rounds of cross-entropy. With the last round's estimate."""
     setting = proposal.setting
     size = int(np.clip(_ROUND_WORK / proposal.cost, 1000, max(_ROUND_SAMPLES, 100 * len(proposal.aims))))
-    size, step = (200 if setting.effort.sparing else size), setting.batch(setting.steps)
+    size, step = (200 if setting.effort.expensive else size), setting.batch(setting.steps)
     for number in range(_ROUNDS):
-        weigher = Weigher(proposal, seed, Stream.ADAPTATION, periods)
+        weigher = ImportanceSampler(proposal, seed, Stream.ADAPTATION, periods)
         batches = []
         for start in range(0, size, step):
-            batches.append(weigher.outcome(Block(number * size + start, min(step, size - start))))
+            batches.append(weigher.outcome(SampleBlock(number * size + start, min(step, size - start))))
             setting.count(*batches[-1].tally[:3])
         _, *columns = zip(*batches, strict=True)
-        whole = Batch(batches[0].tally, *(np.concatenate(parts, axis=-1) for parts in columns))
+        whole = WeighedLives(batches[0].tally, *(np.concatenate(parts, axis=-1) for parts in columns))
         so_far, in_step = (sum(getattr(each.tally, key) for each in batches) for key in ("so_far", "in_step"))
         estimate = ratio_of(np.asarray(so_far)[:, -1])
         proposal = _refitted(proposal, whole, np.maximum(np.asarray(in_step)[0], 0), periods, estimate.pf)
     return proposal, estimate
 
 
-def _refitted(proposal: Proposal, batch: Batch, by_step: Array, periods: Array, pf: float) -> Proposal:
+def _refitted(proposal: Proposal, batch: WeighedLives, by_step: Array, periods: Array, pf: float) -> Proposal:
     masses, aims = batch.weights[:-1].sum(axis=1), list(proposal.aims)
     # Half of the samples go where pf is, and half evenly, for the sake of the safest years.
     shares = 0.5 / len(masses) + 0.5 * masses / (masses.sum() or 1)

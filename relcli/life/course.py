@@ -26,7 +26,7 @@ from relcli.model.model import Model
 Paths = Array | Sequence[Array]  # one for each changing coordinate; a single row stands for every sample
 
 
-class Course:
+class TimeVariantLimitState:
     def __init__(self, life: Life[Model], tape: Tape, runner: Runner | None) -> None:
         model = life.whole
         self.times, self.survived, self.runner = life.times, life.survived, runner
@@ -136,7 +136,7 @@ class Course:
 class Lives:
     """Some samples, by their fixed coordinates."""
 
-    def __init__(self, course: Course, fixed: Array) -> None:
+    def __init__(self, course: TimeVariantLimitState, fixed: Array) -> None:
         self.course, self.fixed, self.count = course, fixed, fixed.shape[1]
         self._u = np.zeros((course.joint.dimension, self.count))
         self._u[course.lasting] = fixed[: len(course.lasting)]

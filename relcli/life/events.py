@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from relcli.life.course import Course, Lives
-from relcli.life.measured import Measured
+from relcli.life.course import Lives, TimeVariantLimitState
+from relcli.life.measured import ConditionedSpace
 from relcli.model.arrays import Array, Indices
 from relcli.model.budget import Budget
 from relcli.model.external import Runner
@@ -14,21 +14,21 @@ from relcli.model.life import Life
 from relcli.model.model import Model
 from relcli.sampling.streams import Draws, Stream
 from relcli.space.effort import Effort
-from relcli.space.event import Event
+from relcli.space.event import PerformanceFunction
 
 _NUMBERS_AT_ONCE, _USUAL_WIDTH = 150_000, 8
 _RULED_OUT = -200.0  # the logarithm of a weight
 _ANY_CALL = 300_000  # nanoseconds
 
 
-class Setting:
+class LifeEvent:
     """A life with its measurements taken in, and the count of the work that is done on it.
 
     A point of one step has the coordinates v, and then one for each changing coordinate.
     """
 
-    def __init__(self, course: Course, budget: Budget, effort: Effort) -> None:
-        self.course, self.budget, self.effort, self.measured = course, budget, effort, Measured(course)
+    def __init__(self, course: TimeVariantLimitState, budget: Budget, effort: Effort) -> None:
+        self.course, self.budget, self.effort, self.measured = course, budget, effort, ConditionedSpace(course)
         self.size, self.steps = self.measured.dimension, len(course.times)
         self.dimension = self.size + len(course.changing)
         self.work, self.undefined = 0.0, 0
@@ -85,7 +85,7 @@ class Setting:
 
     @cached_property
     def _probes(self) -> Array:
-        return Draws(0, Stream.PROBES).normal(self.dimension, 16 if self.effort.sparing else 64)
+        return Draws(0, Stream.PROBES).normal(self.dimension, 16 if self.effort.expensive else 64)
 
     @cached_property
     def _margin_scales(self) -> Array:
@@ -100,8 +100,8 @@ class Setting:
         return np.maximum(g / self._scale, held) if self.course.conditions else g
 
 
-def setting_of(life: Life[Model], budget: Budget, effort: Effort, runner: Runner | None) -> Setting:
-    return Setting(Course(life, life.whole.limit_state.tape, runner), budget, effort)
+def setting_of(life: Life[Model], budget: Budget, effort: Effort, runner: Runner | None) -> LifeEvent:
+    return LifeEvent(TimeVariantLimitState(life, life.whole.limit_state.tape, runner), budget, effort)
 
 
 def _spread(values: Array) -> float:
@@ -110,18 +110,18 @@ def _spread(values: Array) -> float:
     return next((float(size) for size in sizes if 0 < size < 1e300), 1.0)
 
 
-class AtStep(Event):
-    def __init__(self, setting: Setting, step: int) -> None:
+class AtStep(PerformanceFunction):
+    def __init__(self, setting: LifeEvent, step: int) -> None:
         self.setting, self.step, self.dimension = setting, step, setting.dimension
 
     def values(self, u: Array) -> Array:
         return self.setting.joined(*self.setting.at_steps(u, np.full(u.shape[1], self.step)))
 
 
-class Whole(Event):
+class Whole(PerformanceFunction):
     """The evidence holds, and with `fails` the structure fails later. Its coordinates are v, and those of each path."""
 
-    def __init__(self, setting: Setting, fails: bool) -> None:
+    def __init__(self, setting: LifeEvent, fails: bool) -> None:
         self.setting, self.fails = setting, fails
         self.needs_paths = fails or setting.course.survived > 0
         self.dimension = setting.size + self.needs_paths * sum(path.width for path in setting.course.paths)

@@ -11,14 +11,14 @@ from collections.abc import Callable
 import numpy as np
 
 from relcli.errors import InputError
-from relcli.life.course import Course
+from relcli.life.course import TimeVariantLimitState
 from relcli.model import normal
 from relcli.model.arrays import Array, Indices, Mask, length, quiet
 from relcli.sampling.streams import Draws, Stream
 
 Residuals = Callable[[Array], Array]
 
-_STEP, _STEP_IF_DEAR = 1e-6, 0.02  # of a difference in u
+_STEP, _STEP_IF_EXPENSIVE = 1e-6, 0.02  # of a difference in u
 _INFORMS = 0.02  # a direction in which the readings move by fewer stds than this is left to the weights
 _SOLVED = 1e-7
 _CHORDS, _NEWTONS, _DESCENTS = 4, 30, 80
@@ -29,8 +29,8 @@ _SHARES = 2.0 ** -np.arange(8)
 _IMPOSSIBLE = 38.0**2
 
 
-class Chart:
-    def __init__(self, residuals: Residuals, centre: Array, step: float, is_dear: bool) -> None:
+class LocalCoordinates:
+    def __init__(self, residuals: Residuals, centre: Array, step: float, is_expensive: bool) -> None:
         self.residuals, self.centre = residuals, centre
         here, jacobian = _linearised(residuals, centre, step)
         left, sizes, right = np.linalg.svd(jacobian, full_matrices=False)
@@ -41,7 +41,7 @@ class Chart:
         self.misfit = float(centre @ centre + here @ here)
         self.log_mass = -self.misfit / 2 - float(np.log(self.scales).sum())
         self.is_flat = True
-        if not is_dear and kept.any():
+        if not is_expensive and kept.any():
             v = 3 * Draws(0, Stream.PROBES).normal(len(centre), 8)
             u = self.placed(v)[0]
             self.is_flat = bool((np.abs(self.v_of(u) - v) < 100 * _SOLVED).all())
@@ -86,15 +86,15 @@ class Chart:
         return np.array(columns).transpose(2, 1, 0)
 
 
-class Measured:
-    def __init__(self, course: Course) -> None:
-        self.course, self.charts, self.dimension = course, list[Chart](), course.fixed
+class ConditionedSpace:
+    def __init__(self, course: TimeVariantLimitState) -> None:
+        self.course, self.charts, self.dimension = course, list[LocalCoordinates](), course.fixed
         self.is_covered = True  # every part of the ridge that was found has a chart
         if not course.measurements:
             return
         count = len(course.joint.names)
-        self._is_dear = any(max(each.tape.inputs) >= count for each in course.measurements)
-        self._step = _STEP_IF_DEAR if self._is_dear else _STEP
+        self._is_expensive = any(max(each.tape.inputs) >= count for each in course.measurements)
+        self._step = _STEP_IF_EXPENSIVE if self._is_expensive else _STEP
         with quiet():
             self._find_charts()
         self.dimension += len(self.charts) > 1
@@ -109,14 +109,14 @@ class Measured:
 
     def _find_charts(self) -> None:
         size = self.course.fixed
-        scattered = Draws(0, Stream.PROBES, 1).normal(size, 2 if self._is_dear else _TRIALS)
+        scattered = Draws(0, Stream.PROBES, 1).normal(size, 2 if self._is_expensive else _TRIALS)
         scattered *= np.linspace(0.5, 3, scattered.shape[1])
         starts = np.hstack([np.zeros((size, 1)), scattered])
         starts = starts[:, np.isfinite(self.residuals(starts)).all(axis=0)]
         if not starts.size:
             raise InputError("observations: a measured quantity is undefined. Check its formula.")
         first = self._chart(self._descended(starts[:, 0], np.zeros(size)))
-        tries = 0 if first.is_flat and first.scales.size else 1 if self._is_dear else 6 if size > _TRIALS else 24
+        tries = 0 if first.is_flat and first.scales.size else 1 if self._is_expensive else 6 if size > _TRIALS else 24
         others = starts[:, 1:][:, :: -max(starts.shape[1] // max(tries, 1), 1)][:, :tries]
         found = [first, *(self._chart(self._descended(start, np.zeros(size))) for start in others.T)]
         found.sort(key=lambda chart: chart.misfit)
@@ -125,7 +125,7 @@ class Measured:
             raise InputError(f"observations: no values of the variables come near these measurements. {fix}")
         self.charts, reach = found[:1], math.sqrt(found[0].misfit) + _FURTHER
         self._cover(np.array([chart.centre for chart in found if chart.misfit < reach**2]).T)
-        if not (self._is_dear or found[0].is_flat):
+        if not (self._is_expensive or found[0].is_flat):
             ridge = self._on_the_ridge(others, reach)
             self._cover(ridge)
             if len(self.charts) > 1 and size <= _TRIALS:  # it does fold, so it is gone over more closely
@@ -136,8 +136,8 @@ class Measured:
         misfits = np.square(self.residuals(ridge)).sum(axis=0) + np.square(ridge).sum(axis=0)
         return ridge[:, misfits < reach**2 + 9 * len(ridge)]
 
-    def _chart(self, centre: Array) -> Chart:
-        return Chart(self.residuals, centre, self._step, self._is_dear)
+    def _chart(self, centre: Array) -> LocalCoordinates:
+        return LocalCoordinates(self.residuals, centre, self._step, self._is_expensive)
 
     def _descended(self, u: Array, towards: Array) -> Array:
         """The likeliest point near u, had the variables been centred on `towards`. By Gauss and Newton."""
@@ -148,10 +148,10 @@ class Measured:
             left, sizes, right = np.linalg.svd(jacobian, full_matrices=False)
             move = towards - u - right.T @ (sizes / (1 + sizes**2) * (left.T @ (here + jacobian @ (towards - u))))
             move *= min(1, 3 / (length(move) or 1))
-            trials = u[:, None] + np.outer(move, np.r_[0, _SHARES[: 3 if self._is_dear else None]])
+            trials = u[:, None] + np.outer(move, np.r_[0, _SHARES[: 3 if self._is_expensive else None]])
             misfits = np.square(self.residuals(trials) / blur).sum(axis=0) + np.square(trials.T - towards).sum(axis=1)
             u, before = trials[:, np.nan_to_num(misfits, nan=np.inf).argmin()], u
-            if length(u - before) < (0.05 if blur > 1 or self._is_dear else 1e-4):
+            if length(u - before) < (0.05 if blur > 1 or self._is_expensive else 1e-4):
                 if blur == 1:
                     break
                 blur = max(blur / 10, 1.0)
@@ -159,7 +159,9 @@ class Measured:
 
     def _cover(self, points: Array) -> None:
         """Adds charts until each of these points is where some v leads."""
-        scales = np.array([np.log(Chart(self.residuals, each, self._step, True).scales).sum() for each in points.T])
+        scales = np.array(
+            [np.log(LocalCoordinates(self.residuals, each, self._step, True).scales).sum() for each in points.T]
+        )
         while points.size:
             owners, lost = self._owners(points), np.zeros(points.shape[1], dtype=bool)
             for index in set(owners.tolist()):
@@ -168,7 +170,7 @@ class Measured:
                 is_far = np.linalg.norm(chart.directions.T @ v, axis=0) > 3 * _FURTHER
                 back, log_volume = chart.placed(v)
                 # Towards a fold the weights have no bound.
-                is_askew = (log_volume + scales[owners == index] > _MOST_STRETCH) & (not self._is_dear)
+                is_askew = (log_volume + scales[owners == index] > _MOST_STRETCH) & (not self._is_expensive)
                 lost[owners == index] = ~(np.linalg.norm(back - own, axis=0) < 0.1) | is_far | is_askew
             if not lost.any():
                 return

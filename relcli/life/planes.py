@@ -5,10 +5,10 @@ from copy import copy
 
 import numpy as np
 
-from relcli.estimators.mixture import Component
+from relcli.estimators.mixture import MixtureComponent
 from relcli.life import aiming
-from relcli.life.course import Course, Lives, Paths
-from relcli.life.events import Setting
+from relcli.life.course import Lives, Paths, TimeVariantLimitState
+from relcli.life.events import LifeEvent
 from relcli.life.proposal import Aim
 from relcli.life.sampling import LifeRun
 from relcli.life.tangents import Tangents, tangents_at
@@ -24,10 +24,10 @@ _SAME = 0.99  # the cosine between two planes
 _NEVER = 1e3  # the β of a step that has no plane
 
 
-class Planes(Setting):
+class Planes(LifeEvent):
     """`betas` has a row for each way to fail and a column for each step, and `alphas` a matrix for each way."""
 
-    def __init__(self, setting: Setting, betas: Array, alphas: Array) -> None:
+    def __init__(self, setting: LifeEvent, betas: Array, alphas: Array) -> None:
         vars(self).update(vars(setting), effort=FULL, course=copy(setting.course))
         self.betas, self.alphas, self.course.runner = betas, alphas, None
         self.course.cost = setting.course.cost[0], 5.0 * len(betas) * (1 + len(self.course.changing) + self.size / 16)
@@ -41,7 +41,7 @@ class Planes(Setting):
 
 
 class _OnPlanes(Lives):
-    def __init__(self, course: Course, fixed: Array, planes: Planes, v: Array) -> None:
+    def __init__(self, course: TimeVariantLimitState, fixed: Array, planes: Planes, v: Array) -> None:
         super().__init__(course, fixed)
         self.planes, self.v = planes, v
 
@@ -63,7 +63,7 @@ class _OnPlanes(Lives):
         return np.asarray(normal_cdf(-self.g(z) / np.linalg.norm(self.planes.alphas[0, len(self.v) :][fast], axis=0)))
 
 
-def planes_of(setting: Setting, starts: Sequence[Array]) -> Planes | None:
+def planes_of(setting: LifeEvent, starts: Sequence[Array]) -> Planes | None:
     """Those of steps that are too dear to follow lie between their neighbours'. None without a design point."""
     steps, every = aiming.steps_to_follow(setting, _FOLLOWING_WORK, from_the_start=True), np.arange(setting.steps)
     kept: list[Tangents] = []
@@ -91,7 +91,9 @@ def integrated(planes: Planes, options: Options) -> LifeRun:
             point = (
                 tangents_at(planes, np.array(anchors[-1:]), start).points[:, 0] if planes.course.conditions else start
             )
-            aims.append(Aim(Component.unit(point[: planes.size]), point[planes.size :], column / column.sum(), period))
+            aims.append(
+                Aim(MixtureComponent.unit(point[: planes.size]), point[planes.size :], column / column.sum(), period)
+            )
     aims += aiming.evidence_aims(planes, Draws(0, Stream.SURVEY))
     run.adapt(aiming.with_fast_coordinates(planes, aims, anchors), periods)
     run.weigh(_COV, run.limit(_WORK), rows=False)

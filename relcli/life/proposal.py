@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcli.estimators.mixture import Component
+from relcli.estimators.mixture import MixtureComponent
 from relcli.life.course import Lives
-from relcli.life.events import Setting
+from relcli.life.events import LifeEvent
 from relcli.model.arrays import Array, log_sum, quiet
 from relcli.sampling.streams import Draws
 
@@ -21,7 +21,7 @@ _PROBED, _FURTHEST = (0.0, 2.5, 5.0, 7.5), 12.0  # standard deviations
 
 
 class Aim(NamedTuple):
-    component: Component  # in v
+    component: MixtureComponent  # in v
     shift: Array  # of the slow coordinates, at one step
     steps: Array  # the chance of each to be that one
     period: int  # which of the periods of the life it is fitted to; -1 for the evidence alone
@@ -33,7 +33,7 @@ class Proposal:
 
     def __init__(
         self,
-        setting: Setting,
+        setting: LifeEvent,
         aims: Sequence[Aim] = (),
         fast: Sequence[int] = (),
         ways: Array | None = None,

@@ -10,15 +10,15 @@ import numpy as np
 from relcli.estimators import binomial
 from relcli.estimators.estimate import Estimate
 from relcli.life import aiming
-from relcli.life.events import Setting
+from relcli.life.events import LifeEvent
 from relcli.life.proposal import Proposal
-from relcli.life.weighing import Tally, Weigher, ratio_of, ratio_sums
+from relcli.life.weighing import ImportanceSampler, LifeTally, ratio_of, ratio_sums
 from relcli.methods.shared.options import Options
 from relcli.model.arrays import Array
 from relcli.model.normal import beta_of
 from relcli.results.life import TimelineRow
 from relcli.results.result import finite
-from relcli.sampling.blocks import Block, available_cores, in_order
+from relcli.sampling.blocks import SampleBlock, available_cores, in_order
 from relcli.sampling.streams import Draws, Stream
 from relcli.space.effort import WORK
 
@@ -34,21 +34,21 @@ _SURVIVED: _Cells = 0.0, None, (0.0, 0.0)
 class LifeRun:
     """With `per_step`, the steps that may be the worst are found as precisely as pf."""
 
-    def __init__(self, setting: Setting, options: Options, per_step: bool = False) -> None:
+    def __init__(self, setting: LifeEvent, options: Options, per_step: bool = False) -> None:
         self.setting, self.options, self.per_step = setting, options, per_step
         self.proposal, self.is_common = Proposal(setting), False
-        self.tally: Tally | None = None
+        self.tally: LifeTally | None = None
         self.kept: list[tuple[Array, Array]] = []  # variables and weights, given the evidence
         self.levels: aiming.Levels | None = None
         self.is_plain = True
 
-    def aim(self, landmarks: Sequence[Array], seen: Sequence[Array], stream: Stream = Stream.SURVEY) -> None:
+    def aim(self, centres: Sequence[Array], seen: Sequence[Array], stream: Stream = Stream.SURVEY) -> None:
         setting, draws = self.setting, Draws(self.options.seed, stream)
         self.options.progress(0, 1, "finding the failure regions")
         aiming.refuse_the_impossible(setting)
-        if not (setting.effort.sparing and landmarks and setting.steps > 1):
+        if not (setting.effort.expensive and centres and setting.steps > 1):
             self.levels = aiming.by_levels(setting, draws, aiming.level_size(setting), floor=setting.effort.least_pf)
-        self.adapt(*aiming.first_proposal(setting, draws, landmarks, seen, self.levels))
+        self.adapt(*aiming.first_proposal(setting, draws, centres, seen, self.levels))
 
     def aim_as(self, other: "LifeRun") -> bool:
         """False if its coordinates are not the same."""
@@ -76,12 +76,12 @@ class LifeRun:
 
     def weigh(self, target: float | None, limit: int, rows: bool = True) -> None:
         setting, options = self.setting, self.options
-        weigher = Weigher(self.proposal, options.seed, Stream.IMPORTANCE)
+        weigher = ImportanceSampler(self.proposal, options.seed, Stream.IMPORTANCE)
         weigher.by_own_weights |= self.is_common
-        size = 100 if setting.effort.sparing else setting.batch(setting.steps)
-        blocks = (Block(start, min(size, limit - start)) for start in range(0, limit, size))
+        size = 100 if setting.effort.expensive else setting.batch(setting.steps)
+        blocks = (SampleBlock(start, min(size, limit - start)) for start in range(0, limit, size))
         least = min(setting.effort.least_weighed, _LEAST_SAMPLES, limit // 8)
-        for_rows = 0 if setting.effort.sparing else _ROWS_WORK * (1 + setting.steps / 100) / self.proposal.cost
+        for_rows = 0 if setting.effort.expensive else _ROWS_WORK * (1 + setting.steps / 100) / self.proposal.cost
         for_rows = rows * (limit if self.per_step else for_rows)
         if options.cluster is not None and setting.course.runner is None:
             outcomes = options.cluster.in_order(options.cluster.share(_same, weigher), "outcome", blocks)
@@ -169,7 +169,7 @@ class LifeRun:
         return tuple(reversed(rows))
 
 
-def _same(weigher: Weigher) -> Weigher:
+def _same(weigher: ImportanceSampler) -> ImportanceSampler:
     return weigher
 
 

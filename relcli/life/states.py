@@ -7,7 +7,7 @@ import numpy as np
 from relcli.errors import InputError
 from relcli.estimators.subset import simulate_subsets
 from relcli.life import aiming
-from relcli.life.events import Setting, Whole
+from relcli.life.events import LifeEvent, Whole
 from relcli.model.arrays import Array, Indices
 from relcli.sampling.streams import Draws
 from relcli.space.effort import NUMBERS_IN_A_BATCH, WORK
@@ -15,13 +15,13 @@ from relcli.space.effort import NUMBERS_IN_A_BATCH, WORK
 _LEAST_KEPT = 100  # for all the work that a method may do
 
 
-def _variables(setting: Setting, u: Array, steps: Indices, times: Array, rows: int) -> Array:
+def _variables(setting: LifeEvent, u: Array, steps: Indices, times: Array, rows: int) -> Array:
     lives, _ = setting.lives(u[: setting.size])
     z = lives.as_observed(Whole(setting, fails=True).paths(u))[:, np.arange(len(steps)), steps, None]
     return np.array(list(map(lives.columns(z, times[:, None]), range(rows))))
 
 
-def given_evidence(setting: Setting, draws: Draws, time: float, rows: int) -> Iterator[Array]:
+def given_evidence(setting: LifeEvent, draws: Draws, time: float, rows: int) -> Iterator[Array]:
     """Endless blocks of equally likely samples. The rows after the variables are a model's outputs."""
     aiming.refuse_the_impossible(setting)
     evidence, dimension = Whole(setting, fails=False), Whole(setting, fails=True).dimension
@@ -39,7 +39,7 @@ def given_evidence(setting: Setting, draws: Draws, time: float, rows: int) -> It
             raise InputError("the evidence is too rare to be sampled plainly. relcli run gives each mean and std.")
 
 
-def at_failure(setting: Setting, draws: Draws, rows: int) -> tuple[Array, Array]:
+def at_failure(setting: LifeEvent, draws: Draws, rows: int) -> tuple[Array, Array]:
     """With their weights."""
     event = Whole(setting, fails=True)
     u = simulate_subsets(event, draws, 2 * aiming.level_size(setting), setting.effort.least_pf).failures

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcli.life.events import Setting
+from relcli.life.events import LifeEvent
 from relcli.model.arrays import Array, Indices, Mask, quiet
 
-_STEP, _STEP_IF_DEAR = 1e-5, 0.02
-_SETTLED, _SETTLED_IF_DEAR = 1e-3, 0.05  # standard deviations
+_STEP, _STEP_IF_EXPENSIVE = 1e-5, 0.02
+_SETTLED, _SETTLED_IF_EXPENSIVE = 1e-3, 0.05  # standard deviations
 _ITERATIONS, _UNDAMPED = 30, 8
 _LONGEST_MOVE, _REACH = 4.0, 38.0
 _MOST_COORDINATES, _STRONGEST = 30, 12
@@ -23,14 +23,14 @@ class Tangents(NamedTuple):
     found: Mask
 
 
-def tangents_at(setting: Setting, steps: Indices, start: Array) -> Tangents:
+def tangents_at(setting: LifeEvent, steps: Indices, start: Array) -> Tangents:
     """Each is the nearest point that is past g = 0, and at which the conditions hold."""
-    is_dear, basis = setting.effort.sparing, _basis(setting, start)
-    step, size = _STEP_IF_DEAR if is_dear else _STEP, basis.shape[1]
+    is_expensive, basis = setting.effort.expensive, _basis(setting, start)
+    step, size = _STEP_IF_EXPENSIVE if is_expensive else _STEP, basis.shape[1]
     points = np.repeat((basis.T @ start)[:, None], len(steps), axis=1)
     betas, alphas, found = np.full(len(steps), np.inf), np.zeros(points.shape), np.zeros(len(steps), dtype=bool)
     open_, moves = np.arange(len(steps)), step * np.eye(size, size + 1, 1)
-    for number in range(_ITERATIONS // (2 if is_dear else 1)):
+    for number in range(_ITERATIONS // (2 if is_expensive else 1)):
         here = points[:, open_]
         around = basis @ (here[:, :, None] + moves[:, None]).reshape(size, -1)
         with quiet():
@@ -41,13 +41,13 @@ def tangents_at(setting: Setting, steps: Indices, start: Array) -> Tangents:
             move *= np.minimum(_LONGEST_MOVE / lengths, 1) / (1 if number < _UNDAMPED else 2)
         betas[open_[is_sound]], alphas[:, open_[is_sound]] = g[0][is_sound], g[1][:, is_sound]
         points[:, open_[is_sound]] += np.nan_to_num(move[:, is_sound])
-        found[open_] = is_sound & (lengths < (_SETTLED_IF_DEAR if is_dear else _SETTLED))
+        found[open_] = is_sound & (lengths < (_SETTLED_IF_EXPENSIVE if is_expensive else _SETTLED))
         if not len(open_ := open_[is_sound & ~found[open_]]):
             break
     return Tangents(basis @ points, betas, basis @ alphas, found)
 
 
-def _basis(setting: Setting, start: Array) -> Array:
+def _basis(setting: LifeEvent, start: Array) -> Array:
     """Of many coordinates, those that matter most at the start, and the direction of all the rest."""
     size = setting.dimension
     if size <= _MOST_COORDINATES:

@@ -10,7 +10,7 @@ from relcli.life.weighing import ratio_of
 from relcli.model.arrays import Array
 from relcli.model.joint.joint import Joint
 from relcli.model.notices import Code, Notice
-from relcli.results.life import Observed, Posterior
+from relcli.results.life import Observed, Updated
 from relcli.results.result import Named
 
 _SURPRISING = 1e-3
@@ -23,7 +23,7 @@ _UNCOVERED = Notice(
 )
 
 
-def posterior_of(run: LifeRun, prior: Joint) -> Named[Posterior]:
+def posterior_of(run: LifeRun, prior: Joint) -> Named[Updated]:
     """A variable that nothing links to the evidence keeps its own figures."""
     assert run.tally is not None
     course = run.setting.course
@@ -38,10 +38,10 @@ def posterior_of(run: LifeRun, prior: Joint) -> Named[Posterior]:
     for name, law in zip(prior.names, prior.distributions, strict=True):
         row, before = course.joint.row_of[name], (law.mean, law.std)
         if row not in informed:
-            found.append((name, Posterior(*before, *before, ())))
+            found.append((name, Updated(*before, *before, ())))
             continue
         density = _density(x[row], weights) if len(informed) <= _MOST_DRAWN or "[" not in name else ()
-        found.append((name, Posterior(float(means[row] + run.setting.centre[row]), float(stds[row]), *before, density)))
+        found.append((name, Updated(float(means[row] + run.setting.centre[row]), float(stds[row]), *before, density)))
     return Named(found)
 
 

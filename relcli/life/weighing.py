@@ -7,7 +7,7 @@ import numpy as np
 from relcli.estimators.estimate import Estimate
 from relcli.life.proposal import Proposal
 from relcli.model.arrays import Array, log_sum, quiet
-from relcli.sampling.blocks import Block
+from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.streams import Draws, Stream
 
 _MOST_KEPT = 400_000  # numbers, of the samples that show the variables after the evidence
@@ -32,7 +32,7 @@ def ratio_of(sums: Array) -> Estimate:
     return Estimate(min(top / bottom, 1.0), max(variance, 0) ** 0.5, top2 / top4 * top2 if top4 else 0.0)
 
 
-class Tally(NamedTuple):
+class LifeTally(NamedTuple):
     samples: int
     evaluations: int
     undefined: int
@@ -43,12 +43,12 @@ class Tally(NamedTuple):
     broken: Array  # of each condition not holding, given all else
     moments: Array  # Σw, Σw·x and Σw·x² for each variable, about its median
 
-    def joined(self, other: "Tally") -> "Tally":
-        return Tally(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))  # type: ignore[operator]
+    def joined(self, other: "LifeTally") -> "LifeTally":
+        return LifeTally(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))  # type: ignore[operator]
 
 
-class Batch(NamedTuple):
-    tally: Tally
+class WeighedLives(NamedTuple):
+    tally: LifeTally
     v: Array
     log_ratios: Array
     weights: Array  # a row for each period, of first failing in it, and a last one for the evidence
@@ -56,7 +56,7 @@ class Batch(NamedTuple):
     x: Array  # the variables at the last step
 
 
-class Weigher:
+class ImportanceSampler:
     """Its outcome for a block depends on nothing else, so blocks can be run anywhere."""
 
     def __init__(self, proposal: Proposal, seed: int, stream: Stream, periods: Array | None = None) -> None:
@@ -66,11 +66,11 @@ class Weigher:
         self.by_own_weights = bool(course.survived or course.measurements or course.conditions)
         self.has_evidence = self.by_own_weights
 
-    def outcome(self, block: Block) -> Batch:
+    def outcome(self, block: SampleBlock) -> WeighedLives:
         with quiet():
             return self._weighed(Draws(self.seed, self.stream, block.start), block)
 
-    def _weighed(self, draws: Draws, block: Block) -> Batch:
+    def _weighed(self, draws: Draws, block: SampleBlock) -> WeighedLives:
         proposal, count = self.proposal, block.size
         setting, course = proposal.setting, proposal.setting.course
         v, z = proposal.sample(draws, count)
@@ -93,7 +93,7 @@ class Weigher:
         whole = evidence[:, None] if self.by_own_weights else np.ones((count, 1))
         others = (survived * (holds.sum(axis=0) - holds == len(holds) - 1)).T
         centred = np.nan_to_num(x - setting.centre[: len(x), None], posinf=0, neginf=0)
-        tally = Tally(
+        tally = LifeTally(
             count,
             lives.evaluations,
             lives.undefined,
@@ -106,8 +106,8 @@ class Weigher:
         )
         if self.periods is None:
             nothing, kept = np.empty(0), count if block.start * len(x) < _MOST_KEPT else 0
-            return Batch(tally, nothing, nothing, evidence[None, :kept], nothing, x[:, :kept])
+            return WeighedLives(tally, nothing, nothing, evidence[None, :kept], nothing, x[:, :kept])
         weights = (first @ self.periods).T
         slow = np.array([((first * unobserved[place]) @ self.periods).T / weights for place in proposal.slow])
         slow = np.nan_to_num(slow).reshape(len(proposal.slow), len(weights), count).transpose(1, 0, 2)
-        return Batch(tally, v, log_ratios, np.maximum(np.vstack([weights, evidence]), 0), slow, x[:, :0])
+        return WeighedLives(tally, v, log_ratios, np.maximum(np.vstack([weights, evidence]), 0), slow, x[:, :0])

@@ -82,16 +82,16 @@ class AutoRun:
         return int(self.options.n or self.space.affordable(-self.space.cost / 2))
 
     def sample(self) -> None:
-        sparing = self.space.effort.sparing
-        if sparing and self._is_guided():
+        expensive = self.space.effort.expensive
+        if expensive and self._is_guided():
             return
-        pilot = _Pilot(1, 0, np.empty((self.space.dimension, 0))) if sparing else self._pilot()
+        pilot = _Pilot(1, 0, np.empty((self.space.dimension, 0))) if expensive else self._pilot()
         seen, pf = f"{pilot.failures:,} of {pilot.samples:,} trial samples failed", pilot.failures / pilot.samples
         cheap = min(_CHEAP_WORK / self.space.cost, self.limit)
         if pilot.failures >= _PILOT_FAILURES[0] and self._counting_needs(pf) <= cheap:
             self._count(f"{seen}, so counting reaches the precision quickly, and it assumes nothing about g.")
             return
-        if not sparing:
+        if not expensive:
             self.strategy.append(Decision("mc", f"{seen}: too few to reach the precision quickly by counting."))
         self.weighing = weighing = ImportanceRun(self.space, self.options)
         survey = weighing.prepare([pilot.points])

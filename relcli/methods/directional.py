@@ -8,21 +8,21 @@ from scipy import special
 
 from relcli.estimators.crossings import Grid, Lines
 from relcli.estimators.estimate import ENOUGH_FREEDOM
-from relcli.methods.shared.along_lines import SPARING_TOLERANCE, TOLERANCE, UNKNOWN_BETA, LinesResult, LinesRun
+from relcli.methods.shared.along_lines import EXPENSIVE_TOLERANCE, TOLERANCE, UNKNOWN_BETA, LinesResult, LinesRun
 from relcli.methods.shared.options import Options
 from relcli.methods.shared.runner import carry_out
 from relcli.model import normal
 from relcli.model.arrays import Array, length
 from relcli.model.notices import Code, Notice, without
 from relcli.results.result import NoAnswer, record
-from relcli.sampling.blocks import Block
+from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.streams import Stream
 from relcli.search.survey import Survey
 from relcli.space.space import Space
 
 # For a formula and for a model.
-_STEP, _SPARING_STEP = 0.4, 1.5  # in standard deviations
-_LEFT_OUT, _SPARING_LEFT_OUT = 1e-6, 1e-3  # the probability past the rays' ends, as a share of FORM's pf
+_STEP, _EXPENSIVE_STEP = 0.4, 1.5  # in standard deviations
+_LEFT_OUT, _EXPENSIVE_LEFT_OUT = 1e-6, 1e-3  # the probability past the rays' ends, as a share of FORM's pf
 _REMEDY = "The more variables there are, the fewer rays point towards failure. Use --method auto."
 _ALL_MISSED = NoAnswer(f"Failure is possible, but no ray met it. {_REMEDY}")
 
@@ -38,9 +38,9 @@ class DirectionalRun(LinesRun):
     def prepare(self, survey: Survey) -> Grid:
         """The search sets only how far the rays go, never where they point."""
         space, self.can_fail = self.space, survey.saw_other_side
-        sparing, half = space.effort.sparing, space.dimension / 2
-        beta = 0.0 if space.side < 0 else min(map(length, survey.landmarks), default=UNKNOWN_BETA)
-        left_out = max((_SPARING_LEFT_OUT if sparing else _LEFT_OUT) * normal.cdf(-beta), 1e-300)
+        expensive, half = space.effort.expensive, space.dimension / 2
+        beta = 0.0 if space.side < 0 else min(map(length, survey.centres), default=UNKNOWN_BETA)
+        left_out = max((_EXPENSIVE_LEFT_OUT if expensive else _LEFT_OUT) * normal.cdf(-beta), 1e-300)
         low = math.sqrt(2 * special.gammaincinv(half, left_out))
         high = math.sqrt(2 * special.gammainccinv(half, left_out))
 
@@ -50,12 +50,12 @@ class DirectionalRun(LinesRun):
             inner = special.gammainc(half, far) - special.gammainc(half, near)
             return np.where(far < half, inner, special.gammaincc(half, near) - special.gammaincc(half, far))
 
-        step, tolerance = (_SPARING_STEP, SPARING_TOLERANCE) if sparing else (_STEP, TOLERANCE)
+        step, tolerance = (_EXPENSIVE_STEP, EXPENSIVE_TOLERANCE) if expensive else (_STEP, TOLERANCE)
         low = low if low > step else 0.0
-        usual = max(low, beta) if sparing and survey.landmarks else low
+        usual = max(low, beta) if expensive and survey.centres else low
         return Grid(low, usual, high, step, tolerance, between, least=0.0)
 
-    def draw(self, space: Space, block: Block) -> Lines:
+    def draw(self, space: Space, block: SampleBlock) -> Lines:
         draws = space.draws(self.options.seed, Stream.DIRECTIONS, block.start)
         u = draws.normal(space.dimension, block.size)
         starts, weights = np.zeros(block.size), np.ones(block.size)

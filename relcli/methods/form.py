@@ -42,7 +42,7 @@ class Solution(NamedTuple):
         if self.result.beta is None:
             return Plane(self.result)
         alpha = alpha_in_u(self.survey.space, self.survey.design_points[0].end)
-        return Plane(self.result, alpha, self.survey.landmarks)
+        return Plane(self.result, alpha, self.survey.centres)
 
 
 def run(space: Space, options: Options) -> FormResult:
@@ -60,7 +60,7 @@ def solve(space: Space, options: Options) -> Solution:
     notices: tuple[Notice, ...] = ()
     with suppress(BudgetSpent):
         notices = space.limit_state.doubts_at(first.end)
-        if not cut_off and (wants_check(space, options) or not space.effort.sparing):
+        if not cut_off and (wants_check(space, options) or not space.effort.expensive):
             survey.explore()
     points = survey.design_points
     result = FormResult(

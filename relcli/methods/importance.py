@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from relcli.estimators.estimate import Estimate
-from relcli.estimators.mixture import Mixture
+from relcli.estimators.mixture import SamplingDensity
 from relcli.estimators.proposal import best_of
 from relcli.estimators.weighing import Sums, weigh
 from relcli.methods.shared.options import Options
@@ -17,7 +17,7 @@ from relcli.model.arrays import Array, length
 from relcli.model.notices import Code, Notice
 from relcli.results.result import Named, by_variable, finite, record
 from relcli.results.sampled import SampledResult
-from relcli.sampling.blocks import Block, in_order, passes_a_decade, plan
+from relcli.sampling.blocks import SampleBlock, in_order, passes_a_decade, plan
 from relcli.sampling.streams import Stream
 from relcli.search.survey import Survey
 from relcli.space.effort import NUMBERS_IN_A_BATCH
@@ -56,7 +56,7 @@ class ImportanceRun:
     def __init__(self, space: Space, options: Options) -> None:
         self.space, self.options = space, options
         self.target = options.cov or (None if options.n else space.effort.importance_cov)
-        self.ready = Preparation(Mixture(space.dimension), 0)
+        self.ready = Preparation(SamplingDensity(space.dimension), 0)
         self.history = [Sums()]
 
     def sample(self) -> None:
@@ -90,7 +90,7 @@ class ImportanceRun:
                 needed = min(total.unit_variance / self.target**2, limit) if self.target else limit
                 self.options.progress(total.samples, max(needed, total.samples), f"pf {total.estimate.pf:.3g}")
 
-    def _weigh(self, block: Block) -> tuple[Sums, Space]:
+    def _weigh(self, block: SampleBlock) -> tuple[Sums, Space]:
         fork = self.space.fork()
         fork.clock.tick(block.size * self.ready.mixture.cost)
         draws = fork.draws(self.options.seed, Stream.IMPORTANCE, block.start)

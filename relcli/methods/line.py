@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.estimators.crossings import Grid, Lines
-from relcli.methods.shared.along_lines import SPARING_TOLERANCE, TOLERANCE, UNKNOWN_BETA, LinesResult, LinesRun
+from relcli.methods.shared.along_lines import EXPENSIVE_TOLERANCE, TOLERANCE, UNKNOWN_BETA, LinesResult, LinesRun
 from relcli.methods.shared.options import Options
 from relcli.methods.shared.runner import carry_out
 from relcli.model import normal
 from relcli.model.arrays import Array, length, log_sum
 from relcli.results.result import Named, by_variable, record
-from relcli.sampling.blocks import Block
+from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.streams import Stream
 from relcli.search.survey import Survey
 from relcli.space.space import Space
@@ -19,9 +19,9 @@ from relcli.space.space import Space
 _SAME_DIRECTION = 0.95  # the cosine within which one set of lines serves two design points
 _EVEN_SHARE = 0.15  # spread over all directions, so that one which looked unimportant is still followed
 # In standard deviations, for a formula and for a model.
-_STEP, _SPARING_STEP = 0.5, 2.0
-_BEYOND, _SPARING_BEYOND = 5.0, 3.0  # how far past the design point a line is followed
-_SPARING_BEFORE = 1.0
+_STEP, _EXPENSIVE_STEP = 0.5, 2.0
+_BEYOND, _EXPENSIVE_BEYOND = 5.0, 3.0  # how far past the design point a line is followed
+_EXPENSIVE_BEFORE = 1.0
 _NEAR_STEP = 0.75  # for a model that fails so near the median that a gap between failures would matter
 
 
@@ -49,14 +49,14 @@ class LineRun(LinesRun):
         shares = (1 - _EVEN_SHARE) * np.exp(logs - log_sum(logs)) + _EVEN_SHARE / len(betas)
         self.axes, self.betas, self.shares = axes, betas, shares
         beta = abs(float(betas[0]))
-        if not self.space.effort.sparing:
+        if not self.space.effort.expensive:
             return Grid(-beta - _BEYOND, -beta - _BEYOND, beta + _BEYOND, _STEP, TOLERANCE, _between)
-        reach = beta + _SPARING_BEYOND
-        if betas[0] <= _SPARING_BEFORE:
-            return Grid(-reach, -reach, reach, _NEAR_STEP, SPARING_TOLERANCE, _between)
-        return Grid(-reach, beta - _SPARING_BEFORE, reach, _SPARING_STEP, SPARING_TOLERANCE, _between)
+        reach = beta + _EXPENSIVE_BEYOND
+        if betas[0] <= _EXPENSIVE_BEFORE:
+            return Grid(-reach, -reach, reach, _NEAR_STEP, EXPENSIVE_TOLERANCE, _between)
+        return Grid(-reach, beta - _EXPENSIVE_BEFORE, reach, _EXPENSIVE_STEP, EXPENSIVE_TOLERANCE, _between)
 
-    def draw(self, space: Space, block: Block) -> Lines:
+    def draw(self, space: Space, block: SampleBlock) -> Lines:
         draws = space.draws(self.options.seed, Stream.LINES, block.start)
         own = np.searchsorted(np.cumsum(self.shares)[:-1], draws.uniform(block.size))
         directions, u = self.axes[own].T, draws.normal(space.dimension, block.size)
@@ -83,7 +83,7 @@ def run(space: Space, options: Options) -> LineResult:
 def _directions(survey: Survey) -> tuple[Array, Array]:
     """Unit vectors towards failure, one to a row, and the β of each. Any would give the right pf in the end."""
     side, size = survey.space.side, survey.space.dimension
-    points = survey.landmarks or sorted((u for part in survey.failures for u in part.T), key=length)[:1]
+    points = survey.centres or sorted((u for part in survey.failures for u in part.T), key=length)[:1]
     if not points:
         return np.eye(1, size), np.array([UNKNOWN_BETA])
     if not length(points[0]):  # the median lies on g = 0

@@ -17,7 +17,7 @@ from relcli.model.differences import ExternalLimitState
 from relcli.model.notices import Code, Notice
 from relcli.results.result import Interrupted, NoAnswer, finite, record
 from relcli.results.sampled import INTERRUPTED, SampledResult, budget_notice, undefined_notice
-from relcli.sampling.blocks import Block, available_cores, in_order, keep_freed_memory, passes_a_decade
+from relcli.sampling.blocks import SampleBlock, available_cores, in_order, keep_freed_memory, passes_a_decade
 from relcli.sampling.engines import fallback_notice, sampler_for, sampler_on_worker
 from relcli.sampling.external import external_blocks, external_outcomes
 from relcli.sampling.sampler import HISTOGRAM_SAMPLES, BlockOutcome, Sampler
@@ -62,7 +62,7 @@ class McRun:
             self.replicates = Replicates()
         usual, most = space.effort.counted
         # Of a dear model only a few samples are taken unasked, so a budget says how many the user can afford.
-        affordable = options.max_evaluations if space.effort.sparing else None
+        affordable = options.max_evaluations if space.effort.expensive else None
         self.asked = options.n or affordable or (most if options.cov else usual)
         self.limit = int(min(self.asked, space.budget.remaining))
         if not self.limit:
@@ -71,7 +71,7 @@ class McRun:
         self.decades: list[tuple[Tally, Replicates | None]] = []
         self.notices: list[Notice] = []
         self.histogram = Histogram()
-        self.undefined_in: Block | None = None
+        self.undefined_in: SampleBlock | None = None
 
     def sample(self) -> None:
         keep_freed_memory()
@@ -108,7 +108,7 @@ class McRun:
                     return
                 self._show_progress(self.total.samples)
 
-    def _outcomes(self, blocks: Iterator[Block]) -> Generator[BlockOutcome, None, None]:
+    def _outcomes(self, blocks: Iterator[SampleBlock]) -> Generator[BlockOutcome, None, None]:
         options = self.options
         if options.cluster is None:
             return in_order(self.sampler.outcome, blocks, options.workers or available_cores())
@@ -136,7 +136,7 @@ class McRun:
             return self.limit
         return min(self.limit, self.total.samples * (cov / self.options.cov) ** 2)
 
-    def _add(self, block: Block, tally: Tally, g: Array | None) -> None:
+    def _add(self, block: SampleBlock, tally: Tally, g: Array | None) -> None:
         if g is not None:
             self.histogram.add(g)
         if tally.undefined and self.undefined_in is None:

@@ -136,8 +136,8 @@ def run(space: Space, options: Options) -> SubsetResult:
             message = f"A check by other samples gives pf = {check.pf:.3g}: the levels have missed a region."
             notice = Notice(Code.REGIONS_MISSED, f"{message} Use --method auto.")
             return replace(result, ci=(result.ci[0], check.ci[1]), warnings=(notice, *result.warnings))
-        if len(survey.landmarks) > 1 and (check.pf or 0) > result.ci[1]:  # a part of pf may lie in a region it missed
+        if len(survey.centres) > 1 and (check.pf or 0) > result.ci[1]:  # a part of pf may lie in a region it missed
             result = replace(result, ci=(result.ci[0], check.ci[1]))
-        if not check.agrees and len(survey.landmarks) > 1 and Code.UNSETTLED not in dict(result.warnings):
+        if not check.agrees and len(survey.centres) > 1 and Code.UNSETTLED not in dict(result.warnings):
             return replace(result, warnings=(_UNCONFIRMED, *result.warnings))
     return result

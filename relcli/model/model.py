@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from relcli.model.external import External
     from relcli.model.life import Life
     from relcli.model.system import Gate
-    from relcli.model.table import Table
+    from relcli.model.table import LookupTable
 
 _WITHOUT_A_UNIT = ("cov", "shape", "shape_a", "shape_b", "mu_log", "sigma_log", "rate", "max_of")
 
@@ -51,7 +51,7 @@ class Model(NamedTuple):
     system: System | None = None
     external: External | None = None
     warnings: tuple[Notice, ...] = ()
-    tables: Mapping[str, Table] = {}
+    tables: Mapping[str, LookupTable] = {}
     brackets: Mapping[str, tuple[str, str]] = {}  # as written, for the definitions that are equations
     units: Mapping[str, str] | None = None  # if they are converted: those of the definitions, the outputs and g
     life: Life[Model] | None = None

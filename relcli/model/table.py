@@ -14,7 +14,7 @@ _ROUNDING = 1e-14  # 0.1 + 0.2 is inside a table that ends at 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class LookupTable:
     name: str
     knots: tuple[Array, ...]  # the values of each argument, rising
     heights: Array  # with an axis for each argument

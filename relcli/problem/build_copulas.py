@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from relcli.errors import listing
 from relcli.model.copulas.base import Copula
-from relcli.model.copulas.elliptical import LEAST_DF, Gaussian, Student
+from relcli.model.copulas.elliptical import LEAST_DF, GaussianCopula, Student
 from relcli.model.copulas.families import FAMILIES, SIGNS
 from relcli.model.correlation import Pair, StatedCopula
 from relcli.model.joint.copula import Joined
@@ -73,7 +73,7 @@ def _block(statement: StatedCopula, rows: list[int], variables: Sequence[Variabl
     if statement.df is not None:
         copula = Student(theta, statement.df)
     else:
-        copula = FAMILIES[statement.family](theta) if abs(statement.tau) > _WEAKEST else Gaussian(0.0)
+        copula = FAMILIES[statement.family](theta) if abs(statement.tau) > _WEAKEST else GaussianCopula(0.0)
     signs = [first] + [others] * (len(rows) - 1)
     statement = statement._replace(variables=tuple(variables[row].name for row in rows))
     return Joined(rows, [variables[row].distribution for row in rows], copula, signs, statement)
@@ -125,7 +125,7 @@ def _too_negative(stated: CopulaDraft, key: str, value: float, is_turned: bool) 
     if stated.family == "frank":
         return f"a negative {key} of frank is for two variables. For more, use correlations." if size > 2 else None
     least = -(1 - _LEAST_EIGENVALUE) / (size - 1)
-    least = Gaussian.tau_of(least) if key == "tau" else least
+    least = GaussianCopula.tau_of(least) if key == "tau" else least
     if value > least:
         return None
     return f"{size} variables cannot all oppose each other so strongly. Give a {key} above {least:.4g}."

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from relcli.errors import shorten
 from relcli.model.expression.graph import Graph
 from relcli.model.expression.operations import TESTS
-from relcli.model.expression.parser import Formula, Step
+from relcli.model.expression.parser import Formula, PostfixStep
 from relcli.model.model import Expression, Margin, System
 from relcli.problem import keys
 from relcli.problem.draft import Draft, Value
@@ -67,7 +67,7 @@ def build_limit_state(draft: Draft, scope: Scope, faults: Faults) -> tuple[Expre
     capacity, demand = parts["capacity"], parts["demand"]
     formula = Formula(
         f"{capacity.formula.text} - {_bracketed(demand.formula.text)}",
-        (*capacity.formula.steps, *demand.formula.steps, Step("apply", "-", 2, 0)),
+        (*capacity.formula.steps, *demand.formula.steps, PostfixStep("apply", "-", 2, 0)),
     )
     tape = scope.graph.tape(scope.graph.apply("-", nodes["capacity"], nodes["demand"]))
     stds = (bounds["capacity"], bounds["demand"]) if bounds else None
@@ -91,7 +91,7 @@ def _with_survivals(logic: Gate, parts: dict[str, Expression]) -> Gate:
     for index in sorted((index for index in logic.members() if index < 0), reverse=True):
         graph, (formula, tape) = Graph(), parts[names[~index]]
         tape = graph.tape(graph.apply("-", graph.constant(-_TINY), graph.replay(tape)[-1]))
-        negated = Formula(f"-({formula.text})", (*formula.steps, Step("apply", "negate", 1, 0)))
+        negated = Formula(f"-({formula.text})", (*formula.steps, PostfixStep("apply", "negate", 1, 0)))
         places[index], parts[f"not {names[~index]}"] = len(parts), Expression(negated, tape)
 
     def placed(gate: Gate) -> Gate:

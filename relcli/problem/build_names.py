@@ -25,7 +25,7 @@ from relcli.problem.source import AlreadyReported, Faults, Refusal
 
 if TYPE_CHECKING:
     from relcli.model.joint.conditional import Conditional
-    from relcli.model.table import Table
+    from relcli.model.table import LookupTable
 
 _STANDARD, _SHARED = Normal(0.0, 1.0), "uncertainty of the fit"
 
@@ -34,7 +34,7 @@ class Names(NamedTuple):
     scope: Scope
     variables: list[Variable]
     conditionals: list[Conditional]
-    tables: dict[str, Table]
+    tables: dict[str, LookupTable]
 
 
 def build_names(

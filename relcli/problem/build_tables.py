@@ -4,13 +4,13 @@ import numpy as np
 
 from relcli.errors import plural
 from relcli.model.arrays import Array, quiet
-from relcli.model.table import Table
+from relcli.model.table import LookupTable
 from relcli.problem.draft import TableDraft, Value
 from relcli.problem.scope import Scope
 from relcli.problem.source import Refusal
 
 
-def build_table(name: str, draft: TableDraft, scope: Scope) -> Table:
+def build_table(name: str, draft: TableDraft, scope: Scope) -> LookupTable:
     x, y, *z = (np.array(scope.numbers(each) if isinstance(each, Value) else each) for each in draft.columns.values())
     if not z:
         if len(x) != len(y):
@@ -28,7 +28,7 @@ def build_table(name: str, draft: TableDraft, scope: Scope) -> Table:
             steps = np.diff(knots[axis])
             if not np.isfinite(np.diff(np.moveaxis(heights, axis, -1)) / steps + steps).all():
                 raise Refusal("its slopes overflow floating point. Give it in other units.", draft.line)
-    return Table(name, tuple(knots), heights, draft.outside, draft.file.name if draft.file else "")
+    return LookupTable(name, tuple(knots), heights, draft.outside, draft.file.name if draft.file else "")
 
 
 def _falls(draft: TableDraft, key: str, knots: Array) -> bool:

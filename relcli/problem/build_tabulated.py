@@ -40,7 +40,7 @@ class _Row(NamedTuple):
     z: float
 
 
-class Curve(NamedTuple):
+class StatedCurve(NamedTuple):
     kind: str
     interpolation: str
     file: Place | None = None

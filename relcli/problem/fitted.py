@@ -7,7 +7,7 @@ from relcli.fitting.estimate import estimate
 from relcli.fitting.fit import NoFit
 from relcli.fitting.goodness import goodness
 from relcli.fitting.posterior import posterior_of
-from relcli.fitting.predictive import Draws, Predictive
+from relcli.fitting.predictive import Predictive, Repeats
 from relcli.fitting.sample import Sample
 from relcli.model.distributions.base import Distribution, ParameterError
 from relcli.model.notices import Code, Notice
@@ -24,11 +24,11 @@ class Fitted:
         self.posterior = posterior_of(self.fit, sample) if is_uncertain else None
         dropped, p_value = sum(each.rows for each in sample.dropped), self.test.p_value if self.test else None
         self.basis = Basis(sample.n, dropped, file, self.fit.by, p_value, is_uncertain)
-        self._predictives: dict[Draws, Predictive] = {}
+        self._predictives: dict[Repeats, Predictive] = {}
 
     def predictive(self, numbers: Mapping[str, float]) -> Predictive:
         assert self.posterior is not None
-        draws = Draws(**{key: numbers[key] for key in Draws._fields if key in numbers})
+        draws = Repeats(**{key: numbers[key] for key in Repeats._fields if key in numbers})
         return self._predictives.setdefault(draws, Predictive(self.fit, self.posterior, draws))
 
     def distribution(self, numbers: Mapping[str, float]) -> Distribution:

@@ -7,7 +7,7 @@ from itertools import accumulate, islice
 from typing import NamedTuple
 
 from relcli.errors import shorten
-from relcli.model.expression.parser import Formula, Step
+from relcli.model.expression.parser import Formula, PostfixStep
 from relcli.model.expression.surroundings import bare, comments, number_before
 from relcli.model.expression.tokens import Token, closers, tokenize
 from relcli.model.expression.vocabulary import function_named
@@ -71,7 +71,7 @@ class _Written:
     def spelling(self, token: Token) -> str:
         return self.text[token.start : token.end]
 
-    def token_of(self, step: Step) -> Token:
+    def token_of(self, step: PostfixStep) -> Token:
         return self.tokens[self.index_at[step.position]]
 
     def _origin(self) -> Origin:
@@ -152,20 +152,20 @@ class _Written:
             )
         return None
 
-    def _is_bare_power(self, index: int, beside: Step) -> bool:
+    def _is_bare_power(self, index: int, beside: PostfixStep) -> bool:
         """Whether this step is a ^ with no bracket between it and the other. A ** is from Python or Fortran."""
         step = self.formula.steps[index]
         level, other = (self.levels[self.index_at[each.position]] for each in (step, beside))
         return step.kind == "apply" and self.spelling(self.token_of(step)).endswith("^") and level == other
 
-    def _not_reaches_on(self, step: Step) -> bool:
+    def _not_reaches_on(self, step: PostfixStep) -> bool:
         word, bracket = self.token_of(step), self.tokens[self.index_at[step.position] + 1]
         if bracket.text != "(" or word.end != bracket.start:
             return False
         after = self.tokens[self.closers[self.index_at[bracket.start]] + 1]
         return after.kind == "sign" and after.text not in (")", ",", ";", "and", "or")
 
-    def _other_function(self, step: Step, origin: Origin) -> str | None:
+    def _other_function(self, step: PostfixStep, origin: Origin) -> str | None:
         word = self.token_of(step).text if step.kind == "apply" else ""
         base_ten = Origin.SPREADSHEET | Origin.MATHCAD | Origin.PRINT | Origin.USES_LN
         if word.lower() == "log" and step.takes == 1 and (not word.islower() or origin & base_ten):

@@ -5,7 +5,7 @@ from functools import partial
 from relcli.errors import listing, shorten, suggestion
 from relcli.model.distributions.base import Family, ParameterSet
 from relcli.problem import keys
-from relcli.problem.build_tabulated import KINDS, SCALES, Curve
+from relcli.problem.build_tabulated import KINDS, SCALES, StatedCurve
 from relcli.problem.csv_entries import column_of, doubts_of_a_sweep, sheet_of
 from relcli.problem.csv_table import CsvTable
 from relcli.problem.draft import Value
@@ -27,7 +27,7 @@ def read_tabulated(
     if len(kinds) != 1 or "values" not in own:
         takes = f"a table takes values, and one of {listing(KINDS, 'or')}."
         raise Refusal(f"{takes} Give each as a list, or with file as a column's name or number.", line)
-    curve = Curve(kinds[0], _interpolation(reader, own.get("interpolation")) or KINDS[kinds[0]].interpolation)
+    curve = StatedCurve(kinds[0], _interpolation(reader, own.get("interpolation")) or KINDS[kinds[0]].interpolation)
     if "file" in own:
         return Family("tabulated", (_from_file(reader, curve, own),)), {}
     values, given = (_read_list(reader, key, own[key]) for key in ("values", curve.kind))
@@ -63,7 +63,7 @@ def _read_list(reader: Reader, key: str, entry: Entry) -> dict[str, Value]:
     return reader.numbered(key, entry.node)
 
 
-def _from_file(reader: Reader, curve: Curve, own: dict[str, Entry]) -> ParameterSet:
+def _from_file(reader: Reader, curve: StatedCurve, own: dict[str, Entry]) -> ParameterSet:
     sheet = sheet_of(reader, own["file"])
     table = CsvTable(sheet, [column_of(own[key]) for key in ("values", curve.kind)])
     values, given = table.columns

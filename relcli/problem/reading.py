@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from relcli.errors import shorten, suggestion
-from relcli.model.expression.parser import Formula, Step, comma_advice, parse
+from relcli.model.expression.parser import Formula, PostfixStep, comma_advice, parse
 from relcli.model.expression.surroundings import comments
 from relcli.model.expression.tokens import FormulaError, is_name, normal_name
 from relcli.model.expression.vectors import MAX_LENGTH
@@ -133,7 +133,7 @@ class Reader:
         text = f"[{', '.join(texts)}]"
         formula = self._parse(entry, scalar := Scalar(text, node.line), equation=False)
         if len(items) == 1:
-            formula = formula._replace(steps=(*formula.steps, Step("apply", "list", 1, 0)))
+            formula = formula._replace(steps=(*formula.steps, PostfixStep("apply", "list", 1, 0)))
         return Value(formula, scalar)
 
     def to_solve(self, entry: Entry) -> Value:

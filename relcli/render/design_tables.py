@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from relcli.model.model import Margin
 from relcli.render.data_tables import statistical_part
 from relcli.render.document import Cell, Document, Table, Text
-from relcli.render.life_words import Scope, judged_over
+from relcli.render.life_words import Period, judged_over
 from relcli.render.model_tables import View, without_empty_columns
 from relcli.render.numbers import count, figure, fixed, given, probability
 from relcli.render.steps.form import design_point_table
@@ -102,7 +102,7 @@ def _sensitivities(view: View, ranked: tuple[Elasticity, ...], errors: Mapping[s
     return [without_empty_columns(table) if rows else table, Text([note])]
 
 
-def trials_table(solved: Solved, scope: Scope) -> Table:
+def trials_table(solved: Solved, scope: Period) -> Table:
     rows: list[list[Cell]] = [
         [count(number), given(trial.value), fixed(trial.beta, 5), probability(trial.pf), trial.note]
         for number, trial in enumerate(solved.trials, 1)

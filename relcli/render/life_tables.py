@@ -12,7 +12,7 @@ from relcli.render.model_tables import View, without_empty_columns
 from relcli.render.numbers import figure, fixed, given, probability
 from relcli.render.vectors import span
 from relcli.render.verdict import interval_of, is_rough, pf_or_bound
-from relcli.results.life import Posterior, TimelineRow
+from relcli.results.life import TimelineRow, Updated
 from relcli.results.result import Result
 from relcli.results.sampled import SampledResult
 
@@ -112,11 +112,11 @@ def _evidence(view: View, life: Life[Model], result: Result) -> Document:
     return document
 
 
-def _has_moved(each: Posterior) -> bool:
+def _has_moved(each: Updated) -> bool:
     return (each.mean, each.std) != (each.prior_mean, each.prior_std)
 
 
-def _moved(view: View, life: Life[Model], posterior: dict[str, Posterior]) -> Document:
+def _moved(view: View, life: Life[Model], posterior: dict[str, Updated]) -> Document:
     rows: list[list[Cell]] = []
     for name, elements in view.elements.items():
         each = [posterior[element] for element in elements if element in posterior]

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _COUNTED = ("year", "season", "month", "week", "day", "hour", "minute", "second", "cycle", "step")
 
 
-class Scope(NamedTuple):
+class Period(NamedTuple):
     """What a result's lines need to know beyond the result."""
 
     life: Life[Model] | None = None
@@ -106,13 +106,13 @@ def worst_step_phrases(life: Life[Model], row: TimelineRow) -> list[str]:
     return ["Worst step:", moment(life, row.t), *numbers]
 
 
-def judged_over(scope: Scope) -> str:
+def judged_over(scope: Period) -> str:
     if not (scope.life and scope.life.name):
         return ""
     return " in every step" if scope.per_step else f" over the {'remaining' if scope.life.survived else 'whole'} life"
 
 
-def solution_lines(scope: Scope, solved: Solved, result: Result) -> list[list[str]]:
+def solution_lines(scope: Period, solved: Solved, result: Result) -> list[list[str]]:
     """What a solution means, as the phrases of each line."""
     life, target = scope.life, f"{solved.target_beta:.4g}"
     if life is None or solved.value is None:

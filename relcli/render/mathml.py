@@ -5,7 +5,7 @@ import unicodedata
 from html import escape
 from typing import NamedTuple
 
-from relcli.model.expression.parser import Formula, Step, parse
+from relcli.model.expression.parser import Formula, PostfixStep, parse
 from relcli.model.expression.tokens import FormulaError
 from relcli.render.characters import printable
 
@@ -19,7 +19,7 @@ _OVER_A_VECTOR = {"sum": "∑", "prod": "∏"}
 _LONGEST_UNBROKEN = 4  # pieces; brackets around more than this let the line break inside them
 
 
-class _Part(NamedTuple):
+class _Typeset(NamedTuple):
     pieces: list[str]  # a line may break between them
     binding: int = _ATOM
 
@@ -36,7 +36,7 @@ def equation(name: str, formula: Formula, subscript: str = "") -> str:
 def implicit(name: str, formula: Formula, bracket: tuple[str, str]) -> str:
     """An equation, and the ends between which it is solved for `name`."""
     zero = [] if formula.steps[-1].text == "=" else [_sign("=") + "<mn>0</mn>"]
-    between = _joined(["<=", "<="], [_end(bracket[0]), _Part([symbol(name)]), _end(bracket[1])])
+    between = _joined(["<=", "<="], [_end(bracket[0]), _Typeset([symbol(name)]), _end(bracket[1])])
     solved = f"<mtext>,&nbsp;solved for&nbsp;</mtext>{symbol(name)}<mtext>&nbsp;with&nbsp;</mtext>"
     return _breakable([*_whole(formula).pieces, *zero, solved, between.row])
 
@@ -45,11 +45,11 @@ def unit(text: str) -> str:
     return "<wbr>" + _breakable([f"<mtext>,&nbsp;in {escape(printable(text))}</mtext>"]) if text else ""
 
 
-def _end(text: str) -> _Part:
+def _end(text: str) -> _Typeset:
     try:
         return _whole(parse(text))
     except FormulaError:  # it uses the file's own words, such as a table's name
-        return _Part([f"<mtext>{escape(printable(text))}</mtext>"])
+        return _Typeset([f"<mtext>{escape(printable(text))}</mtext>"])
 
 
 def _breakable(pieces: list[str]) -> str:
@@ -57,8 +57,8 @@ def _breakable(pieces: list[str]) -> str:
     return "<wbr>".join(f'<math displaystyle="true">{piece}</math>' for piece in pieces)
 
 
-def _whole(formula: Formula) -> _Part:
-    stack: list[_Part] = []
+def _whole(formula: Formula) -> _Typeset:
+    stack: list[_Typeset] = []
     for step in formula.steps:
         operands = stack[len(stack) - step.takes :]
         del stack[len(stack) - step.takes :]
@@ -94,31 +94,31 @@ def _fence(sign: str, stretches: bool) -> str:
     return f'<mo stretchy="{str(stretches).lower()}" lspace="0" rspace="0">{sign}</mo>'
 
 
-def _bracketed(part: _Part, left: str = "(", right: str = ")") -> _Part:
+def _bracketed(part: _Typeset, left: str = "(", right: str = ")") -> _Typeset:
     if len(part.pieces) <= _LONGEST_UNBROKEN:
         tall = any(tag in part.row for tag in ("<mfrac", "<mtable", "<msqrt"))
-        return _Part([f"<mrow>{_fence(left, tall)}{part.row}{_fence(right, tall)}</mrow>"])
-    return _Part([_fence(left, False) + part.pieces[0], *part.pieces[1:-1], part.pieces[-1] + _fence(right, False)])
+        return _Typeset([f"<mrow>{_fence(left, tall)}{part.row}{_fence(right, tall)}</mrow>"])
+    return _Typeset([_fence(left, False) + part.pieces[0], *part.pieces[1:-1], part.pieces[-1] + _fence(right, False)])
 
 
-def _at_least(part: _Part, binding: int) -> _Part:
+def _at_least(part: _Typeset, binding: int) -> _Typeset:
     return part if part.binding >= binding else _bracketed(part)
 
 
-def _typeset(step: Step, operands: list[_Part]) -> _Part:
+def _typeset(step: PostfixStep, operands: list[_Typeset]) -> _Typeset:
     name = step.text
     if step.kind == "number":
         mantissa, _, exponent = name.lower().partition("e")
         if not exponent or exponent.endswith("%"):
-            return _Part([f"<mn>{name.replace('-', '−')}</mn>"])
+            return _Typeset([f"<mn>{name.replace('-', '−')}</mn>"])
         power = f"<msup><mn>10</mn><mn>{str(round(float(exponent))).replace('-', '−')}</mn></msup>"
         return (
-            _Part([power], _POWER)
+            _Typeset([power], _POWER)
             if mantissa == "1"
-            else _Part([f"<mn>{mantissa}</mn>{_sign('×', '0.1em')}{power}"], _PRODUCT)
+            else _Typeset([f"<mn>{mantissa}</mn>{_sign('×', '0.1em')}{power}"], _PRODUCT)
         )
     if step.kind == "name":
-        return _Part([symbol(name)])
+        return _Typeset([symbol(name)])
     if step.kind == "table":
         return _called(symbol(name), _listed(operands))
     if step.kind == "quantile":
@@ -126,17 +126,17 @@ def _typeset(step: Step, operands: list[_Part]) -> _Part:
     if step.kind == "chain" or name in _SIGNS:
         return _joined(name.split() if step.kind == "chain" else [name] * (step.takes - 1), operands)
     if name == "/":
-        return _Part([f"<mfrac>{operands[0].row}{operands[1].row}</mfrac>"], _POWER)
+        return _Typeset([f"<mfrac>{operands[0].row}{operands[1].row}</mfrac>"], _POWER)
     if name == "^":
-        return _Part([f"<msup>{_at_least(operands[0], _ATOM).row}{operands[1].row}</msup>"], _POWER)
+        return _Typeset([f"<msup>{_at_least(operands[0], _ATOM).row}{operands[1].row}</msup>"], _POWER)
     if name in ("negate", "not"):
         first, *rest = _at_least(operands[0], _PRODUCT).pieces
         sign = '<mo form="prefix">−</mo>' if name == "negate" else _sign("not")
-        return _Part([sign + first, *rest], _SUM if name == "negate" else _NOT)
+        return _Typeset([sign + first, *rest], _SUM if name == "negate" else _NOT)
     return _function(name, operands)
 
 
-def _joined(signs: list[str], operands: list[_Part]) -> _Part:
+def _joined(signs: list[str], operands: list[_Typeset]) -> _Typeset:
     binding = _SIGNS[signs[0]][1]
     pieces = _at_least(operands[0], binding + (binding == _COMPARISON)).pieces
     for sign, operand in zip(signs, operands[1:], strict=True):
@@ -146,21 +146,23 @@ def _joined(signs: list[str], operands: list[_Part]) -> _Part:
         else:
             pieces.append(_sign(_SIGNS[sign][0]) + first)
         pieces += rest
-    return _Part(pieces, binding)
+    return _Typeset(pieces, binding)
 
 
-def _function(name: str, operands: list[_Part]) -> _Part:
+def _function(name: str, operands: list[_Typeset]) -> _Typeset:
     if name == "list":
         return _bracketed(_listed(operands), "[", "]")
     if name == "index":  # in brackets, since a subscript would make R[1] look like R1
-        return _Part([_at_least(operands[0], _ATOM).row + _bracketed(operands[1], "[", "]").row])
+        return _Typeset([_at_least(operands[0], _ATOM).row + _bracketed(operands[1], "[", "]").row])
     if name in _OVER_A_VECTOR:
         first, *rest = _at_least(operands[0], _POWER).pieces
-        return _Part([f'<mo form="prefix">{_OVER_A_VECTOR[name]}</mo>{first}', *rest], _SUM)  # bracketed in a product
+        return _Typeset(
+            [f'<mo form="prefix">{_OVER_A_VECTOR[name]}</mo>{first}', *rest], _SUM
+        )  # bracketed in a product
     if name == "sqrt":
-        return _Part([f"<msqrt>{operands[0].row}</msqrt>"], _POWER)
+        return _Typeset([f"<msqrt>{operands[0].row}</msqrt>"], _POWER)
     if name == "cbrt":
-        return _Part([f"<mroot>{operands[0].row}<mn>3</mn></mroot>"], _POWER)
+        return _Typeset([f"<mroot>{operands[0].row}<mn>3</mn></mroot>"], _POWER)
     if name == "abs":
         return _bracketed(operands[0], "|", "|")
     if name == "log" and len(operands) == 2:
@@ -169,22 +171,22 @@ def _function(name: str, operands: list[_Part]) -> _Part:
         test, chosen, other = (operand.row for operand in operands)
         rows = ((chosen, f"<mtext>if&nbsp;</mtext>{test}"), (other, "<mtext>otherwise</mtext>"))
         cases = "".join(f"<mtr><mtd>{value}</mtd><mtd>{when}</mtd></mtr>" for value, when in rows)
-        return _Part([f"<mrow><mo>{{</mo><mtable>{cases}</mtable></mrow>"], _OR)
+        return _Typeset([f"<mrow><mo>{{</mo><mtable>{cases}</mtable></mrow>"], _OR)
     return _called(_FUNCTION_SIGNS.get(name) or _upright(name), _listed(operands))
 
 
-def _listed(operands: list[_Part]) -> _Part:
+def _listed(operands: list[_Typeset]) -> _Typeset:
     pieces: list[str] = []
     for operand in operands:
         pieces += operand.pieces
         if operand is not operands[-1]:
             pieces[-1] += "<mo>,</mo>"
-    return _Part(pieces)
+    return _Typeset(pieces)
 
 
-def _called(function: str, arguments: _Part) -> _Part:
+def _called(function: str, arguments: _Typeset) -> _Typeset:
     first, *rest = _bracketed(arguments).pieces
-    return _Part([function + first, *rest])
+    return _Typeset([function + first, *rest])
 
 
 def _upright(name: str) -> str:

@@ -18,7 +18,7 @@ from relcli.render.vectors import label_of, span
 
 if TYPE_CHECKING:
     from relcli.model.joint.field import StatedField
-    from relcli.model.table import Table as Lookup
+    from relcli.model.table import LookupTable as Lookup
 
 _MOST_ROWS = 20
 _ROWS_KEPT = 10

@@ -24,7 +24,7 @@ from relcli.render.figures.decisions import optimum_panels
 from relcli.render.figures.life import life_panels
 from relcli.render.figures.tables import table_panel
 from relcli.render.life_tables import life_parts
-from relcli.render.life_words import Scope
+from relcli.render.life_words import Period
 from relcli.render.model_tables import (
     View,
     components_of,
@@ -76,7 +76,7 @@ def report_page(model: Model, calculation: Calculation, provenance: Provenance, 
 
 def summary_of(model: Model, calculation: Calculation, further: Further) -> Document:
     """The answer, and that of each further section."""
-    lines: Document = [*verdicts(calculation.verdict, Scope(model.life, calculation.per_step))]
+    lines: Document = [*verdicts(calculation.verdict, Period(model.life, calculation.per_step))]
     if any(isinstance(outcome, Results | Calibration) for outcome in further):
         lines = [
             line for line in lines if not (isinstance(line, Verdict) and line.phrases[-1].startswith("MET"))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from relcli.model.model import Model
 from relcli.render.design_tables import additions, trials_table
 from relcli.render.document import Document, Text
-from relcli.render.life_words import Scope
+from relcli.render.life_words import Period
 from relcli.render.model_tables import View, introduction
 from relcli.render.steps import method_parts
 from relcli.render.verdict import verdicts
@@ -17,7 +17,7 @@ def result_document(
     model: Model, result: Result, changes: Mapping[str, float], whole: bool = False, per_step: bool = False
 ) -> Document:
     view = View(model, whole, importance_of(result))
-    scope = Scope(model.life, per_step)
+    scope = Period(model.life, per_step)
     trials = [trials_table(result.solved, scope)] if result.solved and (result.solved.trials or not model.life) else []
     body = [*working(view, result), *additions(view, result)]
     if model.life:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from relcli.methods import METHODS
 from relcli.model.notices import Code
 from relcli.render.document import Cell, Number, Table, Verdict
-from relcli.render.life_words import Scope, judged_over, scope_phrases, solution_lines, worst_step, worst_step_phrases
+from relcli.render.life_words import Period, judged_over, scope_phrases, solution_lines, worst_step, worst_step_phrases
 from relcli.render.model_tables import without_empty_columns
 from relcli.render.numbers import ABSENT, figure, fixed, given, interval, precision, probability
 from relcli.results.result import Result
@@ -55,7 +55,7 @@ def is_doubtful(result: Result) -> bool:
     return any(warning.code.weight.casts_doubt for warning in result.warnings)
 
 
-def verdicts(result: Result, scope: Scope) -> list[Verdict]:
+def verdicts(result: Result, scope: Period) -> list[Verdict]:
     """The answer, and then that to any design question."""
     lines = [_answer(result)]
     tone = lines[0].tone

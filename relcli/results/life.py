@@ -20,7 +20,7 @@ class Answer(NamedTuple):
     beta: float | None
 
 
-class Posterior(NamedTuple):
+class Updated(NamedTuple):
     """At the last step, for a variable that changes."""
 
     mean: float

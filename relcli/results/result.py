@@ -27,7 +27,7 @@ if TYPE_CHECKING:
         Solved,
         WithoutUncertainty,
     )
-    from relcli.results.life import Answer, Observed, Posterior, TimelineRow
+    from relcli.results.life import Answer, Observed, TimelineRow, Updated
 
 SCHEMA_VERSION = 1
 
@@ -124,7 +124,7 @@ class Result(Shown):
     shown_at: float | None = None  # the time of the step that FORM's own figures are of
     timeline: tuple[TimelineRow, ...] | None = None
     prior: Answer | None = None
-    posterior: Named[Posterior] | None = None
+    posterior: Named[Updated] | None = None
     observations: tuple[Observed, ...] | None = None
     measures: Measures | None = None
     design_values: Named[DesignValue] | None = None

@@ -12,17 +12,17 @@ Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 
-class Block(NamedTuple):
+class SampleBlock(NamedTuple):
     start: int
     size: int
 
 
-def plan(total: int, usual: int, largest: int) -> Iterator[Block]:
+def plan(total: int, usual: int, largest: int) -> Iterator[SampleBlock]:
     """Blocks end at 10³, 10⁴, … and grow as the run does. They do not depend on where or how they will run."""
     start, decade = 0, 1000
     while start < total:
         size = min(usual * max(start // (32 * usual), 1), largest, decade - start, total - start)
-        yield Block(start, size)
+        yield SampleBlock(start, size)
         start += size
         decade *= 10 if start == decade else 1
 

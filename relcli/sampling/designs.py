@@ -8,7 +8,7 @@ import numpy as np
 from relcli.model.arrays import Array
 from relcli.model.joint.program import Draw
 from relcli.model.limit_state import LimitState
-from relcli.sampling.blocks import Block
+from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.sampler import Sampler
 from relcli.sampling.sobol import BITS, scrambled_sobol
 from relcli.sampling.streams import ALMOST_ONE, Draws, Stream
@@ -23,13 +23,13 @@ class DesignSampler(Sampler):
         self.kind = kind
         self.chunk = min(self.chunk, 2**22 // len(self.keys), _OPEN_ENDED_SIZE if open_ended else self.chunk)
 
-    def plan(self, total: int) -> Iterator[Block]:
+    def plan(self, total: int) -> Iterator[SampleBlock]:
         count = min(max(math.ceil(total / self.chunk), LEAST_REPLICATES), total)
         for index in range(count):
             start = index * total // count
-            yield Block(start, (index + 1) * total // count - start)
+            yield SampleBlock(start, (index + 1) * total // count - start)
 
-    def source(self, block: Block) -> Callable[[Draw], Array]:
+    def source(self, block: SampleBlock) -> Callable[[Draw], Array]:
         """All coordinates are made at once: many short arrays would keep threads waiting on each other."""
         from scipy.special import ndtri
 
@@ -38,7 +38,7 @@ class DesignSampler(Sampler):
         points[normal] = ndtri(points[normal])
         return lambda draw: points[draw.axis]
 
-    def _latin(self, block: Block) -> Array:
+    def _latin(self, block: SampleBlock) -> Array:
         order, within = np.empty((2, len(self.keys), block.size))
         for axis in range(len(self.keys)):
             draws = Draws(self.seed, Stream.DESIGN, block.start, axis)
@@ -48,6 +48,6 @@ class DesignSampler(Sampler):
         points: Array = np.minimum(within, ALMOST_ONE, out=within)
         return points
 
-    def _sobol(self, block: Block) -> Array:
+    def _sobol(self, block: SampleBlock) -> Array:
         points = scrambled_sobol(len(self.keys), block.size, Draws(self.seed, Stream.DESIGN, block.start).key)
         return np.asarray((points + 0.5) * 2.0**-BITS, dtype=float)

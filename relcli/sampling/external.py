@@ -7,7 +7,7 @@ import numpy as np
 
 from relcli.model.arrays import Array
 from relcli.model.differences import ExternalLimitState
-from relcli.sampling.blocks import Block, plan
+from relcli.sampling.blocks import SampleBlock, plan
 from relcli.sampling.sampler import BlockOutcome, Sampler
 
 _BLOCK = 10  # so that Ctrl-C leaves an estimate from nearly all that has been evaluated
@@ -15,7 +15,7 @@ _LEAST_TOGETHER = 200
 _TOGETHER_FOR_A_WORKER = 16
 
 
-def external_blocks(limit_state: ExternalLimitState, total: int) -> Iterator[Block]:
+def external_blocks(limit_state: ExternalLimitState, total: int) -> Iterator[SampleBlock]:
     usual = max(limit_state.external.solver.points_in_a_call(limit_state.joint.names), _BLOCK)
     return plan(total, usual, 32 * usual)
 
@@ -23,7 +23,7 @@ def external_blocks(limit_state: ExternalLimitState, total: int) -> Iterator[Blo
 def external_outcomes(
     limit_state: ExternalLimitState,
     sampler: Sampler,
-    blocks: Iterator[Block],
+    blocks: Iterator[SampleBlock],
     may_stop_early: bool,
     on_progress: Callable[[int], None],
 ) -> Generator[BlockOutcome, None, None]:
@@ -32,7 +32,7 @@ def external_outcomes(
     # If the run may stop early, the evaluations made by then must not depend on the workers.
     together = _LEAST_TOGETHER if may_stop_early else max(_LEAST_TOGETHER, _TOGETHER_FOR_A_WORKER * runner.parallel)
 
-    def inputs(block: Block) -> Array:
+    def inputs(block: SampleBlock) -> Array:
         return limit_state.external.inputs_at(sampler.points(block))
 
     while group := _next_group(blocks, together):
@@ -44,7 +44,7 @@ def external_outcomes(
         yield from map(sampler.outcome, group)
 
 
-def _next_group(blocks: Iterator[Block], samples: int) -> list[Block]:
+def _next_group(blocks: Iterator[SampleBlock], samples: int) -> list[SampleBlock]:
     group = []
     for block in blocks:
         group.append(block)

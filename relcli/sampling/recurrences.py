@@ -9,7 +9,7 @@ from relcli.model.arrays import Array
 from relcli.model.expression.graph import Graph
 from relcli.model.joint.field import Field
 from relcli.model.joint.joint import Joint
-from relcli.model.joint.program import Program, Row, Stack
+from relcli.model.joint.program import Program, Stack, StackRow
 
 
 def recurrences_of(joint: Joint) -> dict[Field, Array]:
@@ -28,7 +28,7 @@ def with_recurrences(program: Program, recurrences: Mapping[Field, Array]) -> Pr
         routine, arguments = node.routine, tuple(places[argument] for argument in node.arguments)
         if isinstance(routine, Stack) and routine.matrix is not None and id(routine.matrix) in by_factor:
             rows[index] = list(_rows(graph, routine.matrix, by_factor[id(routine.matrix)], arguments))
-        if isinstance(routine, Row) and node.arguments[0] in rows:
+        if isinstance(routine, StackRow) and node.arguments[0] in rows:
             places.append(rows[node.arguments[0]][routine.index])
         else:
             places.append(len(graph.nodes))

@@ -10,7 +10,7 @@ from relcli.model.arrays import Array
 from relcli.model.joint.program import Draw, Program
 from relcli.model.limit_state import LimitState
 from relcli.sampling import streams
-from relcli.sampling.blocks import Block, plan
+from relcli.sampling.blocks import SampleBlock, plan
 from relcli.sampling.recurrences import recurrences_of, with_recurrences
 from relcli.sampling.tally import Tally
 
@@ -25,7 +25,7 @@ HISTOGRAM_SAMPLES = 10**6
 
 
 class BlockOutcome(NamedTuple):
-    block: Block
+    block: SampleBlock
     tally: Tally
     g: Array | None  # kept only for the histogram
 
@@ -54,50 +54,50 @@ class Sampler:
     def _to_points(self) -> Program:
         return self.limit_state.joint.trace()
 
-    def plan(self, total: int) -> Iterator[Block]:
+    def plan(self, total: int) -> Iterator[SampleBlock]:
         return plan(total, self.chunk, self.largest)
 
-    def outcome(self, block: Block) -> BlockOutcome:
+    def outcome(self, block: SampleBlock) -> BlockOutcome:
         if block.start >= HISTOGRAM_SAMPLES:
             return BlockOutcome(block, self.tally(block), None)
         g = self.g(block)
         return BlockOutcome(block, Tally.of(g), g)
 
-    def points(self, block: Block) -> Array:
+    def points(self, block: SampleBlock) -> Array:
         """A row for each variable."""
         return self._run_on_numpy(self._to_points, block)
 
-    def g(self, block: Block) -> Array:
+    def g(self, block: SampleBlock) -> Array:
         if self.limit_state.exact:
             return self._run_on_numpy(self.program, block)
         return self.limit_state.values(self.points(block))
 
-    def tally(self, block: Block) -> Tally:
+    def tally(self, block: SampleBlock) -> Tally:
         return reduce(Tally.joined, (Tally.of(self.g(chunk)) for chunk in self._chunks(block)))
 
-    def undefined_point(self, block: Block) -> Array | None:
+    def undefined_point(self, block: SampleBlock) -> Array | None:
         """The values of the variables in one sample of the block at which g is not a number."""
         for chunk in self._chunks(block):
             for place in np.flatnonzero(np.isnan(Sampler.g(self, chunk)))[:1]:
                 return self._point(chunk, int(place))
         return None
 
-    def _point(self, block: Block, place: int) -> Array:
+    def _point(self, block: SampleBlock, place: int) -> Array:
         """Without all the block's other points, which for a long vector would fill the memory."""
         source, (tape, draws) = self.source(block), self._to_points
         return tape.evaluate(lambda index: source(draws[index])[[place]], 1)[:, 0]
 
-    def source(self, block: Block) -> Callable[[Draw], Array]:
+    def source(self, block: SampleBlock) -> Callable[[Draw], Array]:
         kinds = {"uniform": streams.uniforms, "normal": streams.normals}
         return lambda draw: kinds[draw.kind](self.keys[draw.axis], *block)
 
-    def _run_on_numpy(self, program: Program, block: Block) -> Array:
+    def _run_on_numpy(self, program: Program, block: SampleBlock) -> Array:
         source = self.source(block)
         return program.tape.evaluate(lambda index: source(program.draws[index]), block.size)
 
-    def _chunks(self, block: Block) -> Iterator[Block]:
+    def _chunks(self, block: SampleBlock) -> Iterator[SampleBlock]:
         end = block.start + block.size
-        return (Block(start, min(self.chunk, end - start)) for start in range(block.start, end, self.chunk))
+        return (SampleBlock(start, min(self.chunk, end - start)) for start in range(block.start, end, self.chunk))
 
 
 def _power_of_two(at_most: int) -> int:

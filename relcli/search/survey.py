@@ -71,7 +71,7 @@ class Survey:
         return bool(self.found or self.points or self.dead_ends) or any(part.size for part in self.failures)
 
     @property
-    def landmarks(self) -> list[Array]:
+    def centres(self) -> list[Array]:
         """The points worth sampling around, nearest first."""
         points = sorted(
             [found.end.u for found in self.design_points] + self.points + self.guesses + self.dead_ends, key=length
@@ -85,7 +85,7 @@ class Survey:
 
     def explore(self) -> "Survey":
         space, effort = self.space, self.effort
-        if not effort.sparing and not self.points:
+        if not effort.expensive and not self.points:
             self._follow_cells()
             if self.found and self.found[0].steps[-1].kind == "corner" and self.found[0].on_corner:
                 self._follow_twins(self.found[0].end)
@@ -95,7 +95,7 @@ class Survey:
         size, nearest = max(most // max(space.cost // _USUAL_COST, 1), least), self._nearest_known
         self.failures.append(wide_failures(space, self.draws, size, nearest if nearest < REACH else None, space.side))
         self._search_from(self.failures[-1], effort.most_design_points)
-        has_enough = self.saw_other_side if effort.sparing else effort.light and self.found
+        has_enough = self.saw_other_side if effort.expensive else effort.light and self.found
         if space.side > 0 and effort.survey_level and not has_enough:
             nearest = self._nearest_known
             floor = _NEGLIGIBLE * normal.cdf(-nearest) if nearest < 10 else effort.least_pf
@@ -111,7 +111,7 @@ class Survey:
             return False
         if subsets is None or not subsets.failures.size:
             return True
-        return bool(np.mean(~beyond_a_plane(self.landmarks, subsets.failures, _BELONGS_IF_LIGHT)) < share / 2)
+        return bool(np.mean(~beyond_a_plane(self.centres, subsets.failures, _BELONGS_IF_LIGHT)) < share / 2)
 
     def look_further(self, failures: Array) -> list[Array]:
         """More design points, from failures that the known ones do not account for."""
@@ -241,7 +241,7 @@ class Survey:
             if space.side > 0 and not self._is_across(_JUST_PAST * guess):  # the plane is one face of a corner
                 settled = settle(space, self.draws, np.tile(start.u[:, None], _SETTLERS))
                 guess = settle(space, self.draws, settled).mean(axis=1)
-            if self._is_worth_a_look(guess) and not beyond_a_plane(self.landmarks, guess[:, None], _BELONGS)[0]:
+            if self._is_worth_a_look(guess) and not beyond_a_plane(self.centres, guess[:, None], _BELONGS)[0]:
                 self.guesses.append(guess)
                 return guess
         return None

@@ -23,7 +23,7 @@ class Effort(NamedTuple):
     subset_cov: float | None = 0.05  # None for a single run
     subset_level: int = 5000
     deciding_cov: float | None = 0.005  # of the longer check that settles a close verdict
-    sparing: bool = False  # Markov chains, pilot runs and unasked checks are left out
+    expensive: bool = False  # Markov chains, pilot runs and unasked checks are left out
 
     def batch_size(self, dimension: int) -> int:
         least, most = self.batch
@@ -32,7 +32,7 @@ class Effort(NamedTuple):
 
 FULL = Effort()
 LIGHT = Effort(scattered=(500, 1000), light=True)
-SPARING = Effort(  # for a model whose every evaluation is dear
+EXPENSIVE = Effort(  # for a model whose every evaluation is dear
     scattered=(80, 80),
     most_design_points=16,
     survey_level=200,
@@ -46,17 +46,17 @@ SPARING = Effort(  # for a model whose every evaluation is dear
     subset_cov=None,
     subset_level=500,
     deciding_cov=None,
-    sparing=True,
+    expensive=True,
 )
 
 
 def last_resort(evaluations: int, dimension: int) -> Effort:
     """For what is left of a budget that has stopped a run before its first estimate."""
-    scattered = min(SPARING.scattered[1], evaluations // 20)  # the search then takes about a fifth
-    return SPARING._replace(
+    scattered = min(EXPENSIVE.scattered[1], evaluations // 20)  # the search then takes about a fifth
+    return EXPENSIVE._replace(
         scattered=(scattered, scattered),
-        most_design_points=SPARING.most_design_points if evaluations > 100 * dimension else 0,
-        survey_level=SPARING.survey_level if evaluations > 10 * SPARING.survey_level else 0,
-        subset_level=min(SPARING.subset_level, evaluations // 4),
+        most_design_points=EXPENSIVE.most_design_points if evaluations > 100 * dimension else 0,
+        survey_level=EXPENSIVE.survey_level if evaluations > 10 * EXPENSIVE.survey_level else 0,
+        subset_level=min(EXPENSIVE.subset_level, evaluations // 4),
         validation_level=0,
     )

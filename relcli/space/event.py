@@ -3,7 +3,7 @@
 from relcli.model.arrays import Array
 
 
-class Event:
+class PerformanceFunction:
     """The region of standard normal space where `values` is negative. Lower values lead towards it."""
 
     dimension: int

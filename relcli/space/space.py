@@ -14,7 +14,7 @@ from relcli.sampling.engines import Parts, parts_for
 from relcli.sampling.streams import Draws, Stream
 from relcli.space.clock import Clock
 from relcli.space.effort import FULL, NUMBERS_IN_A_BATCH, WORK, Effort
-from relcli.space.event import Event
+from relcli.space.event import PerformanceFunction
 
 _NUMBERS_AT_ONCE = 2**21
 # Roughly the nanoseconds that each node of the tape takes: in any call, with derivatives, and to write a tape anew.
@@ -27,7 +27,7 @@ _LEAST_LEVEL = 300  # samples
 _RAYS, _RADII, _HALVINGS = 8, (0.25, 0.5, 1, 2, 4, 8), 12
 
 
-class Space(Event):
+class Space(PerformanceFunction):
     """With `undefined_fails`, g is -inf wherever it is not a number.
 
     `as_written` is for a g that has been rescaled to guide the methods: the same event, with the user's own values.

@@ -15,9 +15,9 @@ from relcli.model.differences import ExternalLimitState
 from relcli.model.joint.normals import EquivalentNormals
 from relcli.model.limit_state import LimitState, Point
 from relcli.sampling.streams import Draws, Stream
-from relcli.space.event import Event
+from relcli.space.event import PerformanceFunction
 from relcli.space.space import Space
-from relcli.surrogate.output import Inputs, Output
+from relcli.surrogate.output import Inputs, OutputProcess
 
 STDS = 2.0  # that the band reaches each way
 _TYPICAL, _MOST_BORROWED = 400, 160  # points
@@ -61,7 +61,7 @@ class Emulator:
         self._scalings = self._scalings_for(typical, far, own)
         self._thin_out()
         self.borrowed, self.inflation = self.inputs.shape[1], 1.0
-        self._outputs = [Output(self._scalings) for _ in self._rows]
+        self._outputs = [OutputProcess(self._scalings) for _ in self._rows]
         self._learnt = 0
 
     def _borrow(self, purpose: str, typical: Array) -> None:
@@ -208,7 +208,7 @@ class Emulator:
         return [(values[self.worked], each.left_out()) for each, values in zip(self._outputs, self.values, strict=True)]
 
 
-class Failing(Event):
+class Failing(PerformanceFunction):
     """Where the predicted g is negative or, if `perhaps`, may be. It keeps the latest points that it was given."""
 
     def __init__(self, emulator: Emulator, perhaps: bool) -> None:
@@ -220,7 +220,7 @@ class Failing(Event):
         return emulator.band(u).low if self.perhaps else emulator.mean(emulator.joint.x_of(u))
 
 
-class Crashing(Event):
+class Crashing(PerformanceFunction):
     """Where the model is taken to fail to give an output."""
 
     def __init__(self, emulator: Emulator) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from relcli.errors import SolverBroken
 from relcli.estimators.estimate import FEW_SAMPLES, Estimate
-from relcli.estimators.mixture import COMMON, Mixture
+from relcli.estimators.mixture import COMMON, SamplingDensity
 from relcli.estimators.proposal import adapt, best_of, first_mixture
 from relcli.estimators.scouting import spread_out, wide_failures
 from relcli.estimators.subset import simulate_subsets
@@ -40,7 +40,7 @@ class Weighed(NamedTuple):
     u: Array
     weights: Array  # whose mean over those in an event is its probability
     band: Band
-    mixture: Mixture
+    mixture: SamplingDensity
 
     def estimate(self, g: Array) -> Estimate:
         if not (weights := self.weights[g < 0]).any():
@@ -144,7 +144,7 @@ class Learning:
         band = self.emulator.band(self._population)
         return high * float(np.mean(band.mean < 0)), high * float(np.mean(band.high < 0)), high
 
-    def _weighed(self, mixture: Mixture, count: int) -> Weighed:
+    def _weighed(self, mixture: SamplingDensity, count: int) -> Weighed:
         u = mixture.sample(self.draws, count)
         return Weighed(u, mixture.weights(u), self.emulator.band(u), mixture)
 
@@ -153,7 +153,7 @@ class Learning:
 
         `last` is roughly the probability of all that may fail.
         """
-        mixture = self._around_failure(last) if last < COMMON else Mixture(self.emulator.space.dimension)
+        mixture = self._around_failure(last) if last < COMMON else SamplingDensity(self.emulator.space.dimension)
         weighed = self._weighed(mixture, _WEIGHED)
         needed = _WEIGHED * (weighed.estimate(weighed.band.mean).cov / self.cov) ** 2
         if (more := int(min(needed, most)) - _WEIGHED) > 0:
@@ -166,7 +166,7 @@ class Learning:
         high, pf, low = (weighed.estimate(g).pf for g in weighed.band)
         return pf, low, high
 
-    def _around_failure(self, last: float) -> Mixture:
+    def _around_failure(self, last: float) -> SamplingDensity:
         draws = self.draws
         fails, may_fail = Failing(self.emulator, perhaps=False), Failing(self.emulator, perhaps=True)
         scattered = wide_failures(fails, draws, _SCATTERED, beta_of(last) if last else None)

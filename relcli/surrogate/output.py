@@ -8,8 +8,8 @@ import numpy as np
 from relcli.model.arrays import Array, Mask, quiet
 from relcli.surrogate.process import (
     FEW_INPUTS,
+    Hyperparameters,
     Process,
-    Settings,
     first_settings,
     has_room_for_a_ridge,
     tuned,
@@ -77,7 +77,7 @@ def _unbent(size: Array, power: float) -> Array:
 class _Choice(NamedTuple):
     inputs: Inputs
     warp: Warp
-    settings: Settings
+    settings: Hyperparameters
     misfit: float = np.inf
 
     def refined(self, inputs: Array, y: Array, steps: int) -> "_Choice":
@@ -111,7 +111,7 @@ def _chosen(earlier: _Choice | None, scalings: list[Inputs], inputs: Array, y: A
     return best([choice, *(choice._replace(warp=plain._replace(power=power)) for power in powers)], steps // 2)
 
 
-class Output:
+class OutputProcess:
     """It predicts once it has learnt."""
 
     _choice: _Choice

@@ -25,26 +25,26 @@ _MOST_RIDGES, _MOST_INPUTS_FOR_RIDGES = 3, 20
 _POINTS_FOR_A_RIDGE = 6  # for each input
 
 
-class Settings(NamedTuple):
+class Hyperparameters(NamedTuple):
     logs: Array
     is_analytic: bool = False  # the smooth part is Gaussian, and not Matérn's 5/2
     misfit: float = np.inf  # minus the logarithm of the likelihood and the prior
 
 
-def first_settings(inputs: int, is_analytic: bool = False, additive_length: float | None = None) -> Settings:
+def first_settings(inputs: int, is_analytic: bool = False, additive_length: float | None = None) -> Hyperparameters:
     logs = np.r_[_STARTS, np.full(inputs, _usual_length(inputs))]
     if additive_length is not None:
         logs[[_ADDITIVE, _ADDITIVE_LENGTH]] = -1.0, np.log(additive_length)
-    return Settings(logs, is_analytic)
+    return Hyperparameters(logs, is_analytic)
 
 
-def has_room_for_a_ridge(settings: Settings, inputs: int, count: int) -> bool:
+def has_room_for_a_ridge(settings: Hyperparameters, inputs: int, count: int) -> bool:
     ridges = _metric(settings.logs, inputs)[1].shape[1]
     most = min(_MOST_RIDGES, inputs - 1, count // (_POINTS_FOR_A_RIDGE * inputs))
     return ridges < most and inputs <= _MOST_INPUTS_FOR_RIDGES
 
 
-def with_ridge(settings: Settings, inputs: int, count: int) -> Settings:
+def with_ridge(settings: Hyperparameters, inputs: int, count: int) -> Hyperparameters:
     """With one more oblique direction along which the output may change quickly, as it does across a resonance."""
     weights = 0.3 * np.exp(-_metric(settings.logs, inputs)[0]) * np.cos(count + np.arange(inputs) ** 2)
     return settings._replace(logs=np.r_[settings.logs, weights])
@@ -125,18 +125,18 @@ def _misfit(logs: Array, x: Array, y: Array, is_analytic: bool) -> tuple[float, 
     return float(misfit), gradient
 
 
-def tuned(start: Settings, x: Array, y: Array, steps: int) -> Settings:
+def tuned(start: Hyperparameters, x: Array, y: Array, steps: int) -> Hyperparameters:
     """A row of x for each value of y. Both are standardised."""
     bounds = _BOUNDS + [_LENGTH_BOUNDS] * x.shape[1] + [_RIDGE_BOUNDS] * _metric(start.logs, x.shape[1])[1].size
     options = {"maxfun": steps, "maxiter": steps, "ftol": 1e-4}
     best = optimize.minimize(  # type: ignore[call-overload]
         _misfit, start.logs, (x, y, start.is_analytic), "L-BFGS-B", jac=True, bounds=bounds, options=options
     )
-    return Settings(best.x, start.is_analytic, float(best.fun))
+    return Hyperparameters(best.x, start.is_analytic, float(best.fun))
 
 
 class Process:
-    def __init__(self, settings: Settings, x: Array, y: Array) -> None:
+    def __init__(self, settings: Hyperparameters, x: Array, y: Array) -> None:
         self.settings, self.x, self._sizes = settings, x, np.exp(settings.logs)
         self.noise = float(self._sizes[_NOISE]) ** 0.5
         matrix, jitter = self._kernel(x, x), _JITTER * self._sizes[:_NOISE].sum()

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 import relcli
 from relcli.analysis.study import Study
 from relcli.design import betas
-from relcli.design.descent import Aim, Descent
+from relcli.design.descent import Descent, Goal
 from relcli.design.holding import held_to
 from relcli.design.varied import varied_in
 from relcli.errors import InputError
@@ -93,7 +93,7 @@ def test_a_long_step_into_certain_failure_is_taken_back():
     study = Study("form", Options(), light=True)
     slopes = betas.Betas([betas.Subject(stated)], varied_in(stated, {"a": (0, 10), "b": (0, 10)}), study)
     path = []
-    end = Descent(slopes, Aim(lambda values, _: sum(values.values()), False, 3), {"a": 5, "b": 5}, path).run()
+    end = Descent(slopes, Goal(lambda values, _: sum(values.values()), False, 3), {"a": 5, "b": 5}, path).run()
     assert min(step.betas.min() for step in path) > 0
     assert 6.7257 < end.objective < 6.85  # between their optima for β = 3 and for 3.205, in each
 

@@ -8,13 +8,13 @@ from relcli.fitting.copula_densities import log_density
 from relcli.fitting.dependence import FittedCopula, chance_of_corner, dependence
 from relcli.fitting.fit import NoFit
 from relcli.fitting.sample import Sample
-from relcli.model.copulas.archimedean import Clayton, Frank, Gumbel
-from relcli.model.copulas.elliptical import Gaussian, Student
+from relcli.model.copulas.archimedean import Clayton, Frank, GumbelCopula
+from relcli.model.copulas.elliptical import GaussianCopula, Student
 from tests.support import codes
 
 COPULAS = {
-    "gaussian": Gaussian(0.7), "student": Student(0.7, 3), "clayton": Clayton(2),
-    "gumbel": Gumbel(2), "frank": Frank(6),
+    "gaussian": GaussianCopula(0.7), "student": Student(0.7, 3), "clayton": Clayton(2),
+    "gumbel": GumbelCopula(2), "frank": Frank(6),
 }  # fmt: skip
 
 

@@ -14,7 +14,7 @@ from relcli.methods.shared import component_planes
 from relcli.methods.shared.options import Options
 from relcli.model.expression.graph import Graph
 from relcli.model.system import Gate, combined
-from relcli.space.effort import SPARING
+from relcli.space.effort import EXPENSIVE
 from tests.support import codes, normal
 
 
@@ -140,7 +140,7 @@ def test_a_nearer_region_of_an_unlikely_component_is_found():
 
 
 def test_the_check_finds_a_region_that_the_components_searches_missed(monkeypatch):
-    monkeypatch.setattr(form, "plane", lambda space, _: form.solve(space.with_effort(SPARING), Options()).plane)
+    monkeypatch.setattr(form, "plane", lambda space, _: form.solve(space.with_effort(EXPENSIVE), Options()).plane)
     parts = {f"g{i}": f"4.5 - X{i}" for i in range(40)} | {"late": "5 - X0 - exp(-6 * (X1 + 2.7))"}
     result = relcli.run(problem({f"X{i}": normal() for i in range(40)}, parts))
     assert result.components["late"].beta == pytest.approx(5, abs=1e-3)

@@ -12,7 +12,7 @@ from scipy import stats
 from relcli.model.budget import Budget
 from relcli.model.limit_state import LimitState
 from relcli.problem.problem import model_of
-from relcli.sampling.blocks import Block
+from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.designs import DesignSampler
 from relcli.sampling.engines import sampler_for
 from tests.support import normal, problem
@@ -152,7 +152,7 @@ def samples_of(model, way, count):
     if way == "map":
         return model.joint.x_of(np.random.default_rng(1).normal(size=(model.joint.dimension, count)))
     sampler = sampler_for(limit_state, 1, "numpy", 0)[0] if way == "mc" else DesignSampler(limit_state, 1, way, False)
-    return sampler.points(Block(0, count))
+    return sampler.points(SampleBlock(0, count))
 
 
 def assert_share(hits, p):
@@ -219,7 +219,7 @@ def test_samples_are_the_marginals_of_the_normal_images(family, rotation, margin
 def test_the_kernel_draws_what_numpy_does(family, tau):
     pytest.importorskip("llvmlite")
     model = joined(family, 3, tau=tau, rotation=180)
-    limit_state, block = LimitState(model.joint, model.limit_state.tape, Budget()), Block(0, 2**14)
+    limit_state, block = LimitState(model.joint, model.limit_state.tape, Budget()), SampleBlock(0, 2**14)
     plain, compiled = (sampler_for(limit_state, 3, engine, 0)[0] for engine in ("numpy", "compiled"))
     assert compiled.engine == "compiled"
     np.testing.assert_allclose(compiled.g(block), plain.g(block), rtol=0, atol=1e-7)

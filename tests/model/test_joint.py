@@ -15,7 +15,7 @@ from relcli.model.expression.tracing import traced
 from relcli.model.joint.block import Block, Slopes
 from relcli.model.joint.independent import Independent
 from relcli.model.joint.joint import Joint
-from relcli.model.joint.program import Row, Stack
+from relcli.model.joint.program import Stack, StackRow
 from relcli.problem.problem import model_of
 from tests.support import normal, problem
 
@@ -59,7 +59,7 @@ class ThreeFromTwo(Block):
 
     def trace(self, tracer):
         stack = tracer.graph.call(Stack(self.FACTOR), tracer.draw("normal", 0), tracer.draw("normal", 1))
-        return lambda index: tracer.graph.call(Row(index), stack)
+        return lambda index: tracer.graph.call(StackRow(index), stack)
 
 
 def conditional():

@@ -5,11 +5,11 @@ X86_FEATURES = {"sse2": "+sse2", "avx2": "+avx,+avx2,+fma", "avx512": "+avx,+avx
 
 @pytest.fixture(params=["host", "avx2", "sse2"])
 def target(request):
-    from relcli.sampling.compiled.target import Target, host
+    from relcli.sampling.compiled.target import Processor, host
 
     if request.param == "host":
         return host()
     features = X86_FEATURES[request.param]
     if not set(features.split(",")) <= set(host().features.split(",")):
         pytest.skip(f"this processor has no {request.param}")
-    return Target(host().triple, "x86-64", features)
+    return Processor(host().triple, "x86-64", features)

@@ -14,11 +14,11 @@ from relcli.model.budget import Budget
 from relcli.model.expression.graph import Graph
 from relcli.model.expression.operations import OPERATIONS
 from relcli.model.expression.tape import Routine
-from relcli.model.joint.program import Row, Stack
+from relcli.model.joint.program import Stack, StackRow
 from relcli.model.limit_state import LimitState
 from relcli.problem.problem import model_of, with_values
 from relcli.sampling import streams
-from relcli.sampling.blocks import Block
+from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.engines import sampler_for, sampler_on_worker
 from relcli.sampling.sampler import Sampler
 from tests.model.test_distributions import CASES, MODIFIED
@@ -28,14 +28,14 @@ from tests.support import PROBLEMS, codes, normal, problem, shipped
 binding = pytest.importorskip("llvmlite.binding", reason="the compiled engine needs llvmlite, from the extra fast")
 
 from relcli.sampling.compiled.driver import Driver, module_of  # noqa: E402
-from relcli.sampling.compiled.formulas import Formula  # noqa: E402
+from relcli.sampling.compiled.formulas import FormulaShape  # noqa: E402
 from relcli.sampling.compiled.kernel import CompiledParts, CompiledSampler  # noqa: E402
 from relcli.sampling.compiled.layout import Layout  # noqa: E402
 from relcli.sampling.compiled.operations import RULES, SLOW  # noqa: E402
-from relcli.sampling.compiled.step import Step  # noqa: E402
-from relcli.sampling.compiled.target import Target, c_symbol  # noqa: E402
+from relcli.sampling.compiled.step import KernelStep  # noqa: E402
+from relcli.sampling.compiled.target import Processor, c_symbol  # noqa: E402
 
-BLOCK = Block(2**40, 9001)
+BLOCK = SampleBlock(2**40, 9001)
 GAMMA = {"distribution": "gamma", "shape": 2, "scale": 1}
 
 
@@ -66,7 +66,7 @@ def applied(operation, target, *columns):
 
     size = len(columns[0])
     result = np.empty(size + -size % 1024)
-    layout = Layout([Step(code, tuple(np.resize(column, result.size) for column in columns))], [code])
+    layout = Layout([KernelStep(code, tuple(np.resize(column, result.size) for column in columns))], [code])
     Driver([code], target).run(layout, 0, result.size // layout.tile, result)
     return result[:size]
 
@@ -90,7 +90,7 @@ def test_the_draws_are_those_of_the_streams(target):
 
 @pytest.mark.parametrize("size", [1, 2, 63, 256, 257])
 def test_a_block_of_any_size(size):
-    limit_state, block = limit_state_of(shipped("breakwater")), Block(1000, size)
+    limit_state, block = limit_state_of(shipped("breakwater")), SampleBlock(1000, size)
     assert CompiledSampler(limit_state, 1).tally(block) == pytest.approx(Sampler(limit_state, 1).tally(block))
 
 
@@ -170,7 +170,7 @@ def test_constants_and_stacks_where_a_row_is_needed():
     joint, graph = model_of(problem("A", "A")).joint, Graph()
     assert_engines_agree(LimitState(joint, graph.tape(graph.constant(-2.5)), Budget()), 0)
     stack = graph.call(Stack(), graph.input(0), graph.apply("abs", graph.input(0)))
-    g = graph.apply("+", graph.call(Row(0), stack), graph.apply("sqrt", graph.call(Row(1), stack)))
+    g = graph.apply("+", graph.call(StackRow(0), stack), graph.apply("sqrt", graph.call(StackRow(1), stack)))
     assert_engines_agree(LimitState(joint, graph.tape(g), Budget()), 1e-9)
 
 
@@ -195,7 +195,9 @@ def test_a_long_irregular_formula_has_little_to_compile():
         return f"({tree(depth - 1)} {choose('+-*')} {tree(depth - 1)})" if depth else choose(["A", "B", "C", "0.7"])
 
     stated = problem(tree(10), "A B C")
-    shapes = [code for code in CompiledSampler(limit_state_of(stated), 0).compiled.codes if isinstance(code, Formula)]
+    shapes = [
+        code for code in CompiledSampler(limit_state_of(stated), 0).compiled.codes if isinstance(code, FormulaShape)
+    ]
     assert sum(len(shape.operations) for shape in shapes) <= 200
     assert_same_g(stated, 1e-8)
 
@@ -227,7 +229,7 @@ def test_each_processor_gets_vector_code_with_no_symbol_to_look_for(triple, feat
     except RuntimeError:
         pytest.skip(f"this llvmlite cannot write for {triple}")
     stated = problem(" + ".join(FORMULAS), {"A": normal(), "B": GAMMA}, correlations=[["A", "B", 0.5]])
-    target = Target(triple, "", features)
+    target = Processor(triple, "", features)
     screened = CompiledSampler(limit_state_of(shipped("safe-stopping")), 0, may_screen=True).compiled.codes
     assembly = target.machine().emit_assembly(
         module_of(CompiledSampler(limit_state_of(stated), 0).compiled.codes + screened, target)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from relcli.sampling.blocks import Block
+from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.sampler import Sampler
 from tests.support import normal, problem, shipped
 
@@ -16,10 +16,10 @@ from relcli.sampling.compiled.kernel import Compiled, CompiledSampler
 from relcli.sampling.compiled.layout import Layout
 from relcli.sampling.compiled.rough import ROUGH
 from relcli.sampling.compiled.schedule import steps_of
-from relcli.sampling.compiled.step import Reads, Step
+from relcli.sampling.compiled.step import KernelStep, Reads
 from tests.sampling.test_compiled import limit_state_of
 
-BLOCK = Block(2**40, 2**18)
+BLOCK = SampleBlock(2**40, 2**18)
 UNIFORM = {"distribution": "uniform", "lower": 0, "upper": 1}
 FORMULAS = [
     "A", "U", "A + 1e6 - 1e6", "A*B - B", "1/A", "A/(1 + U)", "-abs(A)", "min(A, B) + max(A, sqrt(B))", "log(A)",
@@ -37,7 +37,7 @@ def rough_values(sampler, target):
             with frame.each_vector() as place:
                 (frame.result + frame.done + place).store(screen.load(frame, row + place)[part].as_double())
 
-        return [*steps, Step(code, (Reads(len(sampler.program.tape.nodes) - 1),))]
+        return [*steps, KernelStep(code, (Reads(len(sampler.program.tape.nodes) - 1),))]
 
     steps = screen.rough_steps(steps_of(sampler.program, sampler.keys))
     compiled = Compiled(target, *(both := [keeping(0), keeping(1)]))
@@ -74,7 +74,7 @@ def test_every_rough_operation_is_tried():
     ],
 )
 def test_the_counts_are_those_of_double_precision(stated, screens, target):
-    limit_state, block = limit_state_of(stated), Block(2**30, 2**20 + 7)
+    limit_state, block = limit_state_of(stated), SampleBlock(2**30, 2**20 + 7)
     screened, plain = CompiledSampler(limit_state, 2, target, may_screen=True), Sampler(limit_state, 2).tally(block)
     tally = screened.tally(block)
     assert (screened.screens, tally[:3]) == (screens, plain[:3])

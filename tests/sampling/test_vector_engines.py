@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import relcli
-from relcli.sampling.blocks import Block
+from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.recurrences import recurrences_of
 from relcli.sampling.sampler import Sampler
 from tests.sampling.test_compiled import CompiledParts, CompiledSampler, assert_same_g, limit_state_of
@@ -42,7 +42,7 @@ def test_the_engines_agree_on_ranks_with_constants_and_undefined_values(g):
     ],
 )
 def test_both_engines_give_the_samples_of_the_whole_factor(variables, recurs):
-    limit_state, block = limit_state_of(problem("mean(c) + min(c) + c[77] - 70", variables)), Block(0, 300)
+    limit_state, block = limit_state_of(problem("mean(c) + min(c) + c[77] - 70", variables)), SampleBlock(0, 300)
     assert bool(recurrences_of(limit_state.joint)) == recurs
     c = Sampler(limit_state, 1).points(block)
     for sampler in (Sampler(limit_state, 1), CompiledSampler(limit_state, 1)):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
-from relcli.estimators.crossings import Grid, Lines, Tally, follow
+from relcli.estimators.crossings import Grid, Lines, LinesTally, follow
 from relcli.estimators.estimate import Estimate
 from relcli.methods.shared.options import Options
 from relcli.methods.shared.runner import common_fields
@@ -17,20 +17,20 @@ from relcli.model.notices import Code, Notice, without
 from relcli.results.first_order import Check
 from relcli.results.result import finite, record
 from relcli.results.sampled import SampledFields, SampledResult, budget_notice
-from relcli.sampling.blocks import Block, in_order, passes_a_decade, plan
+from relcli.sampling.blocks import SampleBlock, in_order, passes_a_decade, plan
 from relcli.search.start import first_search
 from relcli.search.survey import Survey
 from relcli.space.effort import NUMBERS_IN_A_BATCH, WORK
 from relcli.space.space import Space
 
 UNKNOWN_BETA = 8.0  # taken where the search has found no failure
-TOLERANCE, SPARING_TOLERANCE = 1e-5, 0.02  # of a crossing, in standard deviations
+TOLERANCE, EXPENSIVE_TOLERANCE = 1e-5, 0.02  # of a crossing, in standard deviations
 
-_SHARE_OF_WORK, _SPARING_SHARE = 0.5, 0.2
+_SHARE_OF_WORK, _EXPENSIVE_SHARE = 0.5, 0.2
 _TO_FOLLOW = 60  # counted nanoseconds for each point of a line, beside g
 _TO_CLOSE = 4  # the usual number of points that find a line's crossings
-_BLOCK, _SPARING_BLOCK = 1000, 20  # lines
-_LEAST, _LEAST_SPARING = 4000, 100  # lines, so that a rare heavy one has its chance before a run stops
+_BLOCK, _EXPENSIVE_BLOCK = 1000, 20  # lines
+_LEAST, _LEAST_EXPENSIVE = 4000, 100  # lines, so that a rare heavy one has its chance before a run stops
 _IN_VAIN = 10  # times as many, after which a run that has no reason to expect failure gives up
 _TOO_COMMON_TO_MISS = 0.1
 _CLEARLY, _FAR = 1.1, 1.5  # the factors beyond the interval at which the check's interval, or its pf, overrules it
@@ -38,7 +38,7 @@ _REMEDY = "Use --method auto."
 _UNCONFIRMED = Notice(Code.UNSETTLED, f"A check by other samples could not confirm this pf. {_REMEDY}")
 
 
-class Stage(NamedTuple):
+class LinesStage(NamedTuple):
     samples: int
     failures: int  # the lines that fail somewhere
     pf: float | None
@@ -54,12 +54,12 @@ class Crossings(NamedTuple):
 
 @record
 class LinesResult(SampledResult):
-    stages: tuple[Stage, ...]
+    stages: tuple[LinesStage, ...]
     crossings: Crossings
 
 
 class LinesFields(SampledFields):
-    stages: tuple[Stage, ...]
+    stages: tuple[LinesStage, ...]
     crossings: Crossings
 
 
@@ -72,14 +72,14 @@ class LinesRun:
     def __init__(self, space: Space, options: Options) -> None:
         self.space, self.options = space, options
         self.target = options.cov or (None if options.n else space.effort.importance_cov)
-        self.history = [Tally()]
+        self.history = [LinesTally()]
         self.check: Check | None = None
         self.has_several_regions = False
 
     def prepare(self, survey: Survey) -> Grid:
         raise NotImplementedError
 
-    def draw(self, space: Space, block: Block) -> Lines:
+    def draw(self, space: Space, block: SampleBlock) -> Lines:
         raise NotImplementedError
 
     def sample(self) -> None:
@@ -94,23 +94,23 @@ class LinesRun:
         if pf and (space.side > 0 or pf < _TOO_COMMON_TO_MISS):
             options.progress(0, 1, "checking")
             survey = survey if space.side > 0 else Survey(space.facing_failure(), seed=options.seed).explore()
-            self.has_several_regions = len(survey.landmarks) > 1
+            self.has_several_regions = len(survey.centres) > 1
             with suppress(BudgetSpent):
                 self.check, _ = self_check(survey, pf)
 
     def _produce(self, grid: Grid, expects_failure: bool) -> None:
-        space, sparing = self.space, self.space.effort.sparing
+        space, expensive = self.space, self.space.effort.expensive
 
-        def one(block: Block) -> tuple[Tally, Space]:
+        def one(block: SampleBlock) -> tuple[LinesTally, Space]:
             fork = space.fork()
             with quiet():  # each thread has its own setting
-                return follow(fork, self.draw(fork, block), grid, weigh_undefined=sparing), fork
+                return follow(fork, self.draw(fork, block), grid, weigh_undefined=expensive), fork
 
         points = int((grid.nodes >= grid.usual).sum()) + _TO_CLOSE
-        affordable = space.affordable(_TO_FOLLOW, _SPARING_SHARE if sparing else _SHARE_OF_WORK) / points
-        limit = self.options.n or max(int(affordable), _LEAST_SPARING)
-        least = _LEAST_SPARING if sparing else _LEAST
-        largest = _SPARING_BLOCK if sparing else max(NUMBERS_IN_A_BATCH // (points * (space.dimension + 8)), 10)
+        affordable = space.affordable(_TO_FOLLOW, _EXPENSIVE_SHARE if expensive else _SHARE_OF_WORK) / points
+        limit = self.options.n or max(int(affordable), _LEAST_EXPENSIVE)
+        least = _LEAST_EXPENSIVE if expensive else _LEAST
+        largest = _EXPENSIVE_BLOCK if expensive else max(NUMBERS_IN_A_BATCH // (points * (space.dimension + 8)), 10)
         blocks = plan(limit, min(_BLOCK, largest), largest)
         with closing(in_order(one, blocks, space.threads(self.options.workers))) as outcomes:
             for tally, fork in outcomes:
@@ -147,7 +147,7 @@ class LinesRun:
         if found and check.ci[1] < low / _FAR:
             message = f"A check by other samples gives a much lower pf of {found:.3g}. {_REMEDY}"
             return _warned(replace(result, ci=(check.ci[0], high)), Notice(Code.METHODS_DISAGREE, message))
-        is_open_to_doubt = self.has_several_regions or self.space.effort.sparing or not check.agrees
+        is_open_to_doubt = self.has_several_regions or self.space.effort.expensive or not check.agrees
         if check.ci[0] > high or (found > high and is_open_to_doubt):
             result = widened
         elif found and check.ci[1] < low:  # a safe gap that is shorter than the grid's step can count as failure
@@ -161,7 +161,7 @@ def _warned(result: Outcome, notice: Notice) -> Outcome:
     return replace(result, warnings=(notice, *result.warnings))
 
 
-def _estimate(tally: Tally) -> Estimate:
+def _estimate(tally: LinesTally) -> Estimate:
     """However alike the lines have been, the next might have given nothing, or twice as much."""
     estimate = tally.sums.estimate
     if not estimate.pf or (estimate.pf > 1 - 1e-12 and not any(tally.crossings[1:])):
@@ -170,6 +170,8 @@ def _estimate(tally: Tally) -> Estimate:
     return estimate._replace(cov=math.hypot(estimate.cov, floor))
 
 
-def _stage(tally: Tally) -> Stage:
+def _stage(tally: LinesTally) -> LinesStage:
     estimate = _estimate(tally)
-    return Stage(tally.sums.samples, tally.sums.failures, estimate.pf or None, finite(estimate.cov), estimate.interval)
+    return LinesStage(
+        tally.sums.samples, tally.sums.failures, estimate.pf or None, finite(estimate.cov), estimate.interval
+    )

@@ -72,7 +72,7 @@ def _planes(parts: dict[int, _Part], plane_of: PlaneOf) -> dict[int, Plane]:
     planes: dict[int, Plane] = {}
     thorough = list(parts)
     usual = parts[0].space.effort
-    if len(parts) > _SURVEYED_IN_FULL and not (usual.sparing or usual.light):
+    if len(parts) > _SURVEYED_IN_FULL and not (usual.expensive or usual.light):
         planes = {index: plane_of(part.space.with_effort(LIGHT), part.options) for index, part in parts.items()}
         betas = {index: np.nan_to_num(signed_beta(plane.result), nan=-np.inf) for index, plane in planes.items()}
         thorough = sorted(parts, key=betas.__getitem__)[:_SURVEYED_IN_FULL]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from relcli.estimators import proposal
-from relcli.estimators.mixture import COMMON, Mixture
+from relcli.estimators.mixture import COMMON, SamplingDensity
 from relcli.estimators.subset import SubsetSimulation, simulate_subsets
 from relcli.estimators.weighing import Sums, weigh
 from relcli.methods.shared.options import Options
@@ -23,7 +23,7 @@ _PLAIN_SAMPLES = 2000  # to see whether failure is common
 _MOST_PLAIN = 10**7
 _COMMON_BETA = 1.0  # beyond this, a model's samples are not spent on finding that out
 _MOST_SCATTERING = 8  # times the usual number of samples
-_MOST_ROUNDS, _MOST_SPARING_ROUNDS = 10, 5
+_MOST_ROUNDS, _MOST_EXPENSIVE_ROUNDS = 10, 5
 _SAMPLES_A_COMPONENT = 150  # in a round, so that each has enough failures to be fitted to
 _ROUND_WORK, _SEARCHING_WORK, _ADAPTING_WORK, _PREPARING_WORK = WORK / 20, WORK / 5, WORK / 5, WORK / 2
 _MOST_PATCHES = 2
@@ -35,9 +35,9 @@ _CLEARLY = 3  # standard errors
 
 @dataclass(eq=False, repr=False)
 class Preparation:
-    mixture: Mixture
+    mixture: SamplingDensity
     limit: int  # the most samples worth drawing from it
-    rounds: list[proposal.Round] = field(default_factory=list)
+    rounds: list[proposal.Adaptation] = field(default_factory=list)
     is_common: bool = False
     validation: SubsetSimulation | None = None
     suspects_more: bool = False  # regions were seen that neither the search nor the validation has weighed
@@ -54,23 +54,23 @@ def prepare(space: Space, options: Options, cov: float, failures: Sequence[Array
     first, draws, effort = [], Draws(options.seed, Stream.ADAPTATION), space.effort
     with space.clock.allowing(_SEARCHING_WORK):
         first.append(first_search(space, options.start, options.max_iter))
-    ready = Preparation(Mixture(space.dimension), options.n or effort.most_samples or _MOST_PLAIN)
+    ready = Preparation(SamplingDensity(space.dimension), options.n or effort.most_samples or _MOST_PLAIN)
     survey = Survey(space, first, options.seed)
-    if not effort.sparing or space.side < 0 or survey.nearest < _COMMON_BETA:
+    if not effort.expensive or space.side < 0 or survey.nearest < _COMMON_BETA:
         plain = weigh(space, ready.mixture, draws, min(_PLAIN_SAMPLES, effort.batch_size(space.dimension)))
         ready.is_common, failures = plain.sums.failures >= COMMON * plain.sums.samples, [plain.failures, *failures]
         if ready.is_common:
             return ready, survey
     median = [np.zeros(space.dimension)] if space.side < 0 else []
     survey = Survey(space.facing_failure(), seed=options.seed) if median else survey
-    if effort.sparing and not space.was_cut_short:  # a precise figure is no use if a region is missing from it
+    if effort.expensive and not space.was_cut_short:  # a precise figure is no use if a region is missing from it
         more = min(max(effort.importance_cov / cov, 1) ** 2, _MOST_SCATTERING)
         survey.effort = effort._replace(
             scattered=(round(more * effort.scattered[0]), round(more * effort.scattered[1]))
         )
     survey.explore()
-    points, seen = median + survey.landmarks, [part for part in [*survey.failures, *failures] if part.size]
-    if effort.sparing:
+    points, seen = median + survey.centres, [part for part in [*survey.failures, *failures] if part.size]
+    if effort.expensive:
         ready.mixture = proposal.plain_mixture(space.dimension, points, seen)
     else:
         ready.mixture = proposal.first_mixture(space, draws, points, seen)
@@ -118,9 +118,9 @@ def _affordable(space: Space, ready: Preparation) -> float:
     return min(ready.limit, WORK / 2 / (space.cost + ready.mixture.cost))
 
 
-def _adapted(mixture: Mixture, survey: Survey, draws: Draws, cov: float) -> list[proposal.Round]:
+def _adapted(mixture: SamplingDensity, survey: Survey, draws: Draws, cov: float) -> list[proposal.Adaptation]:
     space, batch = survey.space, survey.space.effort.batch_size(survey.space.dimension)
-    if space.effort.sparing:
+    if space.effort.expensive:
         usual = 6 + 4 * min(survey.nearest, 10)  # about twice the unit variance of a plane
 
         def serves_well(sums: Sums) -> bool:
@@ -129,7 +129,7 @@ def _adapted(mixture: Mixture, survey: Survey, draws: Draws, cov: float) -> list
             return is_even or not sums.failures  # there is then nothing to refit to
 
         size = batch * min(1 + len(mixture.components), 4)
-        return proposal.adapt(space, draws, mixture, size, _MOST_SPARING_ROUNDS, serves_well, growth=2)
+        return proposal.adapt(space, draws, mixture, size, _MOST_EXPENSIVE_ROUNDS, serves_well, growth=2)
     cost = space.cost + mixture.cost
     size = max(batch, min(_SAMPLES_A_COMPONENT * len(mixture.components), int(_ROUND_WORK / cost)))
     rounds = proposal.adapt(space, draws, mixture, size, int(np.clip(_ADAPTING_WORK / (size * cost), 2, _MOST_ROUNDS)))
@@ -137,9 +137,9 @@ def _adapted(mixture: Mixture, survey: Survey, draws: Draws, cov: float) -> list
     return rounds
 
 
-def _patch(survey: Survey, draws: Draws, unreached: Array) -> Mixture:
+def _patch(survey: Survey, draws: Draws, unreached: Array) -> SamplingDensity:
     space = survey.space
-    if space.effort.sparing:
+    if space.effort.expensive:
         components = proposal.fitted_to(unreached)
-        return Mixture(space.dimension, components, [1.0] * len(components))
+        return SamplingDensity(space.dimension, components, [1.0] * len(components))
     return proposal.first_mixture(space, draws, survey.look_further(unreached), [unreached])

@@ -27,7 +27,7 @@ def sampled_bound(space: Space, negligible: float) -> float:
     survey = Survey(space.failing_where_undefined()).explore()
     if survey.space.side < 0:
         return 1.0
-    nearest = min(map(length, survey.landmarks), default=math.inf)
+    nearest = min(map(length, survey.centres), default=math.inf)
     seen = max(normal.cdf(-nearest), survey.subsets.estimate.pf if survey.subsets else 0.0)
     if _MARGIN * seen < negligible:
         seen = max(seen, self_check(survey, negligible)[0].ci[1])

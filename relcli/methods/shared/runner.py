@@ -42,7 +42,7 @@ def carry_out(space: Space, options: Options, start: Callable[[Space, Options], 
     try:
         with suppress(BudgetSpent):
             result = _finished(run)
-            if space.effort.sparing:
+            if space.effort.expensive:
                 return result
             return allowing_for_undefined(result, space, options.seed, lambda other: _finished(start(other, options)))
         if run.result().pf is None:
@@ -75,7 +75,7 @@ def common_fields(
         warnings += [Notice(Code.FEW_FAILURES, "Few samples failed, or a few outweigh the rest."), _RESTS_ON_A_FEW]
     all_failed = estimate.pf == 1 and not estimate.cov
     low, high = binomial.interval(samples, samples) if all_failed else estimate.interval
-    if space.effort.sparing and estimate.undefined:
+    if space.effort.expensive and estimate.undefined:
         high = min(high + estimate.undefined, 1.0)
         warnings.append(undefined_notice(space.joint, space.undefined, space.points, None))
     return {

@@ -7,8 +7,16 @@ import numpy as np
 from relcli.estimators import binomial
 from relcli.estimators.estimate import FEW_SAMPLES
 from relcli.estimators.fitting import FEW_VARIABLES
-from relcli.estimators.mixture import COMMON, Mixture
-from relcli.estimators.proposal import Round, adapt, around, best_of, first_mixture, plain_mixture, relative_weights
+from relcli.estimators.mixture import COMMON, SamplingDensity
+from relcli.estimators.proposal import (
+    Adaptation,
+    adapt,
+    around,
+    best_of,
+    first_mixture,
+    plain_mixture,
+    relative_weights,
+)
 from relcli.estimators.subset import SubsetSimulation, simulate_subsets
 from relcli.estimators.weighing import weigh
 from relcli.methods import METHODS
@@ -33,7 +41,7 @@ _PLAIN_SAMPLES = 6000  # for a pf that counting can measure; a quarter as many o
 _COUNTABLE = 0.01
 _ENOUGH_FAILURES = 200  # for a cov of 7 %
 _WEIGHED, _MOST_ROUNDS = 4000, 6
-_SPARING_COV, _SPARING_WEIGHED, _SPARING_ROUNDS = 0.15, 400, 3
+_EXPENSIVE_COV, _EXPENSIVE_WEIGHED, _EXPENSIVE_ROUNDS = 0.15, 400, 3
 _ADAPTING_WORK, _LEVEL_WORK = 1e9, 4_000_000  # counted nanoseconds
 _MISSED_SHARE = 0.1
 _LEAST_LEVEL, _MOST_LEVEL = 2000, 20_000
@@ -50,7 +58,7 @@ NOT_CHECKED = Notice(
 
 
 def wants_check(space: Space, options: Options) -> bool:
-    return not space.effort.sparing if options.check is None else options.check
+    return not space.effort.expensive if options.check is None else options.check
 
 
 def check_if_wanted(
@@ -71,8 +79,8 @@ def check_if_wanted(
 def self_check(survey: Survey, claimed: float) -> tuple[Check, list[Notice]]:
     """If g is undefined where it matters, the interval's upper end counts that as failure, and a notice says so."""
     space = survey.space
-    if space.effort.sparing:
-        return _sampled_sparingly(survey, claimed), []
+    if space.effort.expensive:
+        return _of_an_expensive_model(survey, claimed), []
     check = _sampled(survey, claimed)
     if check.agrees and check.method != "mc" and survey.suspects_more(check.pf or 0.0, survey.subsets):
         check = check._replace(verdict="undecided")
@@ -90,20 +98,20 @@ def self_check(survey: Survey, claimed: float) -> tuple[Check, list[Notice]]:
     return check._replace(ci=(check.ci[0], with_them.ci[1])), [Notice(Code.UNDEFINED_SAMPLES, message)]
 
 
-def _sampled_sparingly(survey: Survey, claimed: float) -> Check:
+def _of_an_expensive_model(survey: Survey, claimed: float) -> Check:
     from relcli.surrogate.guided import guided, learning_for
 
     space, draws = survey.space, Draws(0, Stream.CHECK)
     if survey.found and not survey.suspects_more(claimed, None) and (learning := learning_for(space, 0, _COV)):
-        past = np.array([share * point for share in _JUST_PAST for point in survey.landmarks]).T
+        past = np.array([share * point for share in _JUST_PAST for point in survey.centres]).T
         failures = [*survey.failures, past[:, space.values(past) < 0]] if space.side > 0 else []
         if found := guided(learning, _COV, failures):
             return judged(Check("surrogate", found.pf, found.interval), claimed)
-    mixture = Mixture(space.dimension)
+    mixture = SamplingDensity(space.dimension)
     if claimed <= COMMON:
-        mixture = plain_mixture(space.dimension, survey.landmarks, survey.failures)
+        mixture = plain_mixture(space.dimension, survey.centres, survey.failures)
     rounds = adapt(
-        space, draws, mixture, _SPARING_WEIGHED, _SPARING_ROUNDS, lambda sums: sums.estimate.reaches(_SPARING_COV)
+        space, draws, mixture, _EXPENSIVE_WEIGHED, _EXPENSIVE_ROUNDS, lambda sums: sums.estimate.reaches(_EXPENSIVE_COV)
     )
     mixture, trial = best_of(rounds)
     estimate, method = trial.estimate, "is"
@@ -147,7 +155,7 @@ def _sampled(survey: Survey, claimed: float) -> Check:
     return judged(Check("subset", subsets.estimate.pf, subsets.estimate.interval), claimed)
 
 
-def _reaches(mixture: Mixture, subsets: SubsetSimulation, pf: float, samples: int) -> bool:
+def _reaches(mixture: SamplingDensity, subsets: SubsetSimulation, pf: float, samples: int) -> bool:
     """Whether importance sampling, which gave this pf, has seen all that an independent subset simulation has."""
     if not subsets.failures.size:
         return True
@@ -155,12 +163,12 @@ def _reaches(mixture: Mixture, subsets: SubsetSimulation, pf: float, samples: in
     return bool(missed < _MISSED_SHARE and subsets.estimate.within(_CLEARLY)[0] <= pf)
 
 
-def _by_importance(survey: Survey, draws: Draws) -> Round:
-    space, points = survey.space, survey.landmarks
+def _by_importance(survey: Survey, draws: Draws) -> Adaptation:
+    space, points = survey.space, survey.centres
     # In few variables the wide normal weighs any other region well enough to show it, by its pf or by its noise.
     wide_will_do = space.effort.light and space.dimension <= FEW_VARIABLES
     if points and (wide_will_do or _all_accounted_for(survey)):
-        trial = Round(mixture := around(points), weigh(space, mixture, draws, _WEIGHED).sums)
+        trial = Adaptation(mixture := around(points), weigh(space, mixture, draws, _WEIGHED).sums)
         if trial.sums.estimate.reaches(1.5 * _COV):
             return trial
     mixture = first_mixture(space, draws, points, survey.failures)
@@ -170,7 +178,7 @@ def _by_importance(survey: Survey, draws: Draws) -> Round:
 
 def _all_accounted_for(survey: Survey) -> bool:
     """Whether every failure that is near enough to matter lies beyond, or nearly beyond, some tangent plane."""
-    points, size = survey.landmarks, survey.space.dimension
+    points, size = survey.centres, survey.space.dimension
     failures = np.hstack([np.empty((size, 0)), *survey.failures])
     if points and size <= FEW_VARIABLES:  # with more, the distance of a widely drawn sample says little of its region
         # 12 in |u|² is a factor of 400 in density, and each variable's own scatter adds up to 4.

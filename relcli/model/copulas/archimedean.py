@@ -24,14 +24,14 @@ from relcli.model.copulas.logarithms import (
 )
 from relcli.model.expression.graph import Graph
 from relcli.model.expression.tracing import traced
-from relcli.model.joint.program import Quantile
+from relcli.model.joint.program import FromNormalImage
 from relcli.model.roots import find_root
 
 _TOLERANCE, _MOST_STEPS = 4e-15, 100  # of a level, as a share of it where it is above 1
 # The engines look z up in one of two tables, which run to a probability of 2e-18 at each end.
 _MIDDLE_LEVEL, _LEVELS_IN_A_UNIT, _LOG_ODDS_IN_A_UNIT = -18.6, 2.5, 4.55
-_Z_BY_LEVEL = Quantile(Rising(lambda place: z_at(_MIDDLE_LEVEL - _LEVELS_IN_A_UNIT * place)))
-_Z_BY_ODDS = Quantile(Rising(lambda place: z_at(log_log1p(-_LOG_ODDS_IN_A_UNIT * place))))
+_Z_BY_LEVEL = FromNormalImage(Rising(lambda place: z_at(_MIDDLE_LEVEL - _LEVELS_IN_A_UNIT * place)))
+_Z_BY_ODDS = FromNormalImage(Rising(lambda place: z_at(log_log1p(-_LOG_ODDS_IN_A_UNIT * place))))
 _LEAST_DRAWN = 2.0**-54  # half the step between uniform draws
 _LARGEST_TOTAL = 300.0
 _FRANK_SERIES_BELOW, _DEBYE_TERMS = 0.1, 400
@@ -113,7 +113,7 @@ class Clayton(Archimedean):
         return result
 
 
-class Gumbel(Archimedean):
+class GumbelCopula(Archimedean):
     """ψ(t) = exp(−t^α), with α = 1/θ. Its steps are in δ = log(1 + t/S)."""
 
     spare = 2

@@ -12,14 +12,14 @@ from relcli.model.distributions.student import StudentT
 from relcli.model.distributions.table import REACH, quick_from_u
 from relcli.model.expression.graph import Graph
 from relcli.model.expression.tracing import traced
-from relcli.model.joint.program import Quantile, Row, Stack
+from relcli.model.joint.program import FromNormalImage, Stack, StackRow
 
 LEAST_DF = 1  # with fewer, a t overflows long before z = 37
 _LAST_T, _LAST_Z = 1e304, 38.5  # beyond these a t overflows, or its probability underflows
 _KEPT = 256  # distributions, each with its table
 
 
-class Gaussian(Copula):
+class GaussianCopula(Copula):
     @staticmethod
     def tau_of(theta: float) -> float:
         return 2 / math.pi * math.asin(theta)
@@ -48,10 +48,10 @@ class Gaussian(Copula):
 
     def _traced_product(self, graph: Graph, nodes: list[int]) -> list[int]:
         product = graph.call(Stack(self._factor(len(nodes))), *nodes)
-        return [graph.call(Row(k), product) for k in range(len(nodes))]
+        return [graph.call(StackRow(k), product) for k in range(len(nodes))]
 
 
-class Student(Gaussian):
+class Student(GaussianCopula):
     """Given k uncorrelated t, the next is one with k more degrees of freedom, widened by how far out those lie."""
 
     jacobian, hessian = Copula.jacobian, Copula.hessian
@@ -80,7 +80,7 @@ class Student(Gaussian):
     def trace(self, graph: Graph, draw: Drawing, size: int) -> list[int]:
         square, t = graph.constant(self.df), []
         for k in range(size):
-            plain = graph.call(Quantile(_t(self.df + k)), draw("normal", k))
+            plain = graph.call(FromNormalImage(_t(self.df + k)), draw("normal", k))
             t.append(traced(graph, partial(_widened, self.df + k), plain, square))
             square = graph.apply("+", square, graph.apply("*", t[k], t[k]))
         table, scale = _z_by_table(self.df)
@@ -101,7 +101,7 @@ def _t(df: float) -> Distribution:
 
 
 @lru_cache(maxsize=_KEPT)
-def _z_by_table(df: float) -> tuple[Quantile, float]:
+def _z_by_table(df: float) -> tuple[FromNormalImage, float]:
     """z from ±log(1 + |t|), which is to be multiplied by the scale that fits it to the table."""
     scale = REACH / math.log1p(at(_t(df).from_u, REACH))
-    return Quantile(Rising(lambda place: _t(df).to_u(np.sign(place) * np.expm1(np.abs(place) / scale)))), scale
+    return FromNormalImage(Rising(lambda place: _t(df).to_u(np.sign(place) * np.expm1(np.abs(place) / scale)))), scale

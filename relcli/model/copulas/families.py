@@ -1,14 +1,14 @@
 """The copulas by name, and what a rotation does to them."""
 
-from relcli.model.copulas.archimedean import Clayton, Frank, Gumbel
+from relcli.model.copulas.archimedean import Clayton, Frank, GumbelCopula
 from relcli.model.copulas.base import Copula
-from relcli.model.copulas.elliptical import Gaussian, Student
+from relcli.model.copulas.elliptical import GaussianCopula, Student
 
 FAMILIES: dict[str, type[Copula]] = {
-    "gaussian": Gaussian,
+    "gaussian": GaussianCopula,
     "student": Student,
     "clayton": Clayton,
-    "gumbel": Gumbel,
+    "gumbel": GumbelCopula,
     "frank": Frank,
 }
 SIGNS = {0: (1, 1), 90: (-1, 1), 180: (-1, -1), 270: (1, -1)}  # by rotation: of the first variable, and of the others

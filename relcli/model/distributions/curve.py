@@ -44,7 +44,7 @@ class Stretch(NamedTuple):
         return np.asarray((self.upper - self.lower) / (2 + 2 * np.cosh(t)))
 
 
-class Curve(ByNormalImage):
+class FractileSpline(ByNormalImage):
     """t is a cubic spline of u, which goes on in a straight line beyond the last knots. Its maker sets the moments."""
 
     def __init__(self, stretch: Stretch, u: Array, t: Array) -> None:

@@ -22,7 +22,7 @@ _INTERVALS_IN_A_UNIT = (32, 128, 512)
 _LONG = 8192
 
 
-class Table(NamedTuple):
+class QuantileTable(NamedTuple):
     coefficients: Array  # a row for each power, highest first, and a column for each interval
     lower: float
     upper: float
@@ -59,7 +59,7 @@ def quick_from_u(distribution: Distribution, u: Array) -> Array:
 
 
 @lru_cache(maxsize=2048)
-def table_of(distribution: Distribution) -> Table | None:
+def table_of(distribution: Distribution) -> QuantileTable | None:
     nodes = (1 - np.cos((np.arange(DEGREE + 1) + 0.5) * math.pi / (DEGREE + 1))) / 2
     # Between Chebyshev's nodes the error is largest at these points.
     worst = (1 - np.cos(np.arange(DEGREE + 2) * math.pi / (DEGREE + 1))) / 2 * (1 - 2e-9) + 1e-9
@@ -69,7 +69,7 @@ def table_of(distribution: Distribution) -> Table | None:
             x = _exact(distribution, (starts + nodes[:, None]) / density)
             coefficients = np.linalg.solve(np.vander(nodes), x - x[0]).astype(float)
             coefficients[-1] += x[0]
-            table = Table(coefficients, distribution.lower, distribution.upper)
+            table = QuantileTable(coefficients, distribution.lower, distribution.upper)
             u = (starts + worst[:, None]) / density
             exact = _exact(distribution, u)
             allowed = TOLERANCE * (exact[-1] - exact[0]) * density + 16 * np.spacing(np.abs(exact))

@@ -9,7 +9,7 @@ import numpy as np
 from relcli.model.arrays import quiet
 from relcli.model.expression.operations import BRANCHES, OPERATIONS, VARIADIC
 from relcli.model.expression.ordering import Rank, Sort
-from relcli.model.expression.parser import Formula, Step, parse
+from relcli.model.expression.parser import Formula, PostfixStep, parse
 from relcli.model.expression.tape import CALL, CONSTANT, INPUT, Node, Routine, Tape
 from relcli.model.expression.vocabulary import COMPOSITES
 
@@ -48,7 +48,7 @@ class Graph:
             stack.append(resolve(step.text) if step.kind == "name" else self.step(step, arguments))
         return stack[0]
 
-    def step(self, step: Step, arguments: list[int]) -> int:
+    def step(self, step: PostfixStep, arguments: list[int]) -> int:
         if step.kind == "number":
             return self.constant(step.number)
         if step.kind == "chain":

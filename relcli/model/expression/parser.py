@@ -29,7 +29,7 @@ _MOST_ELEMENTS_NAMED = 4
 _PER_CENT = "% means per cent, after a number. For a remainder write mod(a, b), and before a comment write ; %."
 
 
-class Step(NamedTuple):
+class PostfixStep(NamedTuple):
     """Beside the operations on numbers, `apply` has list, index, the functions of vectors, and = in an equation."""
 
     kind: str  # number, name, apply, table, quantile, or chain: a run of comparisons such as a < x <= b
@@ -44,7 +44,7 @@ class Step(NamedTuple):
 
 class Formula(NamedTuple):
     text: str  # without a leading "g =" or a trailing "= 0"
-    steps: tuple[Step, ...]
+    steps: tuple[PostfixStep, ...]
     label: str = ""  # the name in a leading "M =", which the caller may need to check
 
     @property
@@ -83,7 +83,7 @@ def parse(
     if two_sides and parser.next.text in ("=", "=="):
         sign = parser.take()
         parser.expression(0)
-        parser.steps.append(Step("apply", "=", 2, sign.start))
+        parser.steps.append(PostfixStep("apply", "=", 2, sign.start))
     elif two_sides and parser.steps[-1].text == "==":
         parser.steps[-1] = parser.steps[-1]._replace(text="=")
     parser.expect_end()
@@ -102,7 +102,7 @@ class _Parser:
         self.text, self.tokens, self.own_names, self.extra, self.tables = text, tokens, own_names, extra, tables
         self.index = 0
         self.depth = 0
-        self.steps: list[Step] = []
+        self.steps: list[PostfixStep] = []
         self.closers = closers(tokens)
         self.separator = ""  # between arguments, once one has been seen
         self.in_a_test = False  # where a spreadsheet's = compares
@@ -128,12 +128,12 @@ class _Parser:
 
     def expression(self, least_binding: int, from_the_left: bool = False) -> None:
         """Operators wait on a list, not on Python's stack, which deep nesting would otherwise exhaust."""
-        waiting: list[Step] = []
+        waiting: list[PostfixStep] = []
         self.operand()
         if from_the_left and self.is_matlab_power(self.next):
             return
         while (binding := _BINDING.get(name := self.operator(), 0)) > least_binding:
-            step = Step("apply", name, 2, self.take().start)
+            step = PostfixStep("apply", name, 2, self.take().start)
             if name == "^":
                 self.nested(_NEGATE, from_the_left=self.is_matlab_power(self.tokens[self.index - 1]))
                 self.steps.append(step)
@@ -141,7 +141,7 @@ class _Parser:
             while waiting and _BINDING[waiting[-1].text.partition(" ")[0]] >= binding:
                 earlier = waiting.pop()
                 if name in COMPARISONS and earlier.text.partition(" ")[0] in COMPARISONS:
-                    step = Step("chain", f"{earlier.text} {name}", earlier.takes + 1, earlier.position)
+                    step = PostfixStep("chain", f"{earlier.text} {name}", earlier.takes + 1, earlier.position)
                     if step.takes > MAX_NESTING:
                         raise FormulaError(f"more than {MAX_NESTING} comparisons are chained.", step.position)
                 else:
@@ -164,11 +164,11 @@ class _Parser:
         if token.text in ("-", "+", "√"):
             self.nested(_NEGATE)
             if token.text != "+":
-                self.steps.append(Step("apply", "negate" if token.text == "-" else "sqrt", 1, token.start))
+                self.steps.append(PostfixStep("apply", "negate" if token.text == "-" else "sqrt", 1, token.start))
             return
         if token.text.lower() == "not" and token.text not in self.own_names:
             self.nested(_NOT)
-            self.steps.append(Step("apply", "not", 1, token.start))
+            self.steps.append(PostfixStep("apply", "not", 1, token.start))
             return
         if token.kind == "number":
             self.number(token)
@@ -187,7 +187,7 @@ class _Parser:
             raise self.fault(token, f"a value is missing before '{self.text[token.start : token.end]}'")
         while self.is_square(self.next) and token.kind != "number":
             self.in_square_brackets(opening := self.take())
-            self.steps.append(Step("apply", "index", 2, opening.start))
+            self.steps.append(PostfixStep("apply", "index", 2, opening.start))
         if self.next.kind == "raised":
             if self.is_function(token) and token is self.tokens[self.index - 1]:
                 raise self.fault(
@@ -195,7 +195,7 @@ class _Parser:
                 )
             raised = self.take()
             self.number(raised)
-            self.steps.append(Step("apply", "^", 2, raised.start))
+            self.steps.append(PostfixStep("apply", "^", 2, raised.start))
 
     def is_square(self, token: Token) -> bool:
         return token.text == "(" and self.text[token.start] == "["
@@ -211,7 +211,7 @@ class _Parser:
         commas = self.arguments()
         self.refuse_decimal_commas(commas, too_many=False)
         self.close(opening)
-        self.steps += [Step("apply", "list", len(commas) + 1, opening.start)] if commas else []
+        self.steps += [PostfixStep("apply", "list", len(commas) + 1, opening.start)] if commas else []
         self.separator = self.separator if commas else separator
 
     def quantile(self, token: Token) -> None:
@@ -221,7 +221,7 @@ class _Parser:
             raise self.fault(token, "quantile takes a variable's name and a probability", fix)
         self.nested(0)
         self.close(opening)
-        self.steps.append(Step("quantile", name.text, 1, token.start))
+        self.steps.append(PostfixStep("quantile", name.text, 1, token.start))
 
     def number(self, token: Token) -> None:
         value, mantissa = float(token.text), token.text.lower().partition("e")[0]
@@ -236,7 +236,7 @@ class _Parser:
         percent = self.take().text if self.next.text == "%" and token.kind == "number" else ""
         if percent and (self.next.kind == "number" or self.next.text == "("):
             raise self.fault(token, "% is followed by a value", _PER_CENT)
-        self.steps.append(Step("number", token.text + percent, 0, token.start))
+        self.steps.append(PostfixStep("number", token.text + percent, 0, token.start))
 
     def is_function(self, token: Token) -> bool:
         return token.kind == "name" and token.text not in self.own_names and function_named(token.text) is not None
@@ -244,11 +244,11 @@ class _Parser:
     def name(self, token: Token) -> None:
         word = without_module(token.text)
         if "." not in token.text:
-            self.steps.append(Step("name", word, 0, token.start))
+            self.steps.append(PostfixStep("name", word, 0, token.start))
         elif word == "pi":
             self.pi(token)
         elif word == "e":
-            self.steps += [Step("number", "1", 0, token.start), Step("apply", "exp", 1, token.start)]
+            self.steps += [PostfixStep("number", "1", 0, token.start), PostfixStep("apply", "exp", 1, token.start)]
         elif self.is_function(token):
             raise self.fault(token, f"{token.text} needs brackets", f"Write {token.text}(x).")
         else:
@@ -258,7 +258,7 @@ class _Parser:
     def pi(self, token: Token) -> None:
         """The number, even in a file that has a pi of its own."""
         kind, text = ("number", repr(math.pi)) if "pi" in self.own_names else ("name", "pi")
-        self.steps.append(Step(kind, text, 0, token.start))
+        self.steps.append(PostfixStep(kind, text, 0, token.start))
 
     def call(self, token: Token) -> None:
         word = token.text.lower()
@@ -266,7 +266,7 @@ class _Parser:
             opening, commas = self.take(), self.arguments()
             self.refuse_decimal_commas(commas, too_many=False)
             self.close(opening)
-            self.steps.append(Step("table", token.text, len(commas) + 1, token.start))
+            self.steps.append(PostfixStep("table", token.text, len(commas) + 1, token.start))
             return
         if word == "pi" and token.text not in self.own_names and self.closers.get(self.index) == self.index + 1:
             self.index += 2
@@ -290,7 +290,7 @@ class _Parser:
             raise self.fault(token, f"{token.text} takes a list, and then an axis,", f"Write {name}(a, b).")
         self.close(opening)
         self.check_count(token, name, commas)
-        self.steps.append(Step("apply", name, len(commas) + 1, token.start))
+        self.steps.append(PostfixStep("apply", name, len(commas) + 1, token.start))
 
     def advice_on(self, token: Token) -> str:
         if self.tokens[self.index + 1].text.isdigit():

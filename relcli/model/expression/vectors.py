@@ -9,7 +9,7 @@ import numpy as np
 from relcli.errors import plural, shorten
 from relcli.model.expression.graph import Graph
 from relcli.model.expression.ordering import SORT, rank
-from relcli.model.expression.parser import Formula, Step
+from relcli.model.expression.parser import Formula, PostfixStep
 from relcli.model.expression.tokens import FormulaError
 
 Term = int | tuple[int, ...]  # a node, or one for each element
@@ -53,7 +53,7 @@ class Vectors:
             stack.append((term, shorten(step.text) if step.kind == "name" else ""))
         return stack[0][0]
 
-    def _term(self, step: Step, terms: list[Term], names: list[str]) -> Term:
+    def _term(self, step: PostfixStep, terms: list[Term], names: list[str]) -> Term:
         graph = self.graph
         if step.kind == "number":
             return graph.constant(step.number)

@@ -14,7 +14,7 @@ from relcli.model.distributions.table import table_of
 from relcli.model.expression.tape import Routine
 from relcli.model.joint.block import Block, Slopes
 from relcli.model.joint.marginals import Marginals
-from relcli.model.joint.program import Quantile, Tracer
+from relcli.model.joint.program import FromNormalImage, Tracer
 
 # The trapezoidal rule over two coordinates of u. It converges slowly where a variable has steps.
 _REACH, _SPACING, _SPACING_WITH_ATOMS = 10, 1 / 6, 1 / 32
@@ -122,11 +122,11 @@ class Joined(Block):
         return (signs * function(signs * points.reshape(len(signs), -1))).reshape(points.shape)
 
 
-def _in_one_table(inner: Routine | None, sign: float, outer: Routine | None) -> Quantile | None:
+def _in_one_table(inner: Routine | None, sign: float, outer: Routine | None) -> FromNormalImage | None:
     """Where z is looked up and then x from z, one look-up can do both."""
-    if not (isinstance(inner, Quantile) and isinstance(outer, Quantile)):
+    if not (isinstance(inner, FromNormalImage) and isinstance(outer, FromNormalImage)):
         return None
     image, marginal = inner.distribution, outer.distribution
     both = Rising(lambda place: marginal.from_u(sign * image.from_u(sign * place)))
     both.lower, both.upper = marginal.lower, marginal.upper
-    return None if table_of(both) is None else Quantile(both)
+    return None if table_of(both) is None else FromNormalImage(both)

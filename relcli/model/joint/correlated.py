@@ -59,8 +59,8 @@ class Correlated(Block):
         return self.marginals.x_of(self.times(u) + step)
 
     def trace(self, tracer: Tracer) -> Callable[[int], int]:
-        from relcli.model.joint.program import Row, Stack
+        from relcli.model.joint.program import Stack, StackRow
 
         graph = tracer.graph
         z = graph.call(Stack(self.factor), *(tracer.draw("normal", axis) for axis in self.axes))
-        return lambda index: self.marginals.trace(graph, index, graph.call(Row(index), z))
+        return lambda index: self.marginals.trace(graph, index, graph.call(StackRow(index), z))

@@ -14,7 +14,7 @@ from relcli.model.distributions.base import Distribution, Family
 from relcli.model.expression.graph import Graph
 from relcli.model.expression.parser import parse
 from relcli.model.joint import routines
-from relcli.model.joint.program import Quantile
+from relcli.model.joint.program import FromNormalImage
 from relcli.model.joint.routines import Numerical, SciPyFamily
 
 _NORMAL = partial(gaussian.Normal, 0.0, 1.0)
@@ -182,7 +182,7 @@ class _Writer:
         if self.standard is None:
             u = self.of_w("from_u", u)
         elif not isinstance(self.standard, gaussian.Normal):
-            u = graph.call(Quantile(self.standard), u)
+            u = graph.call(FromNormalImage(self.standard), u)
         x = self.node(f"({self.law.x}) + shift" if "shift" in known else self.law.x, w=u)
         for name in (name for name in _POSITIVE if name in known):
             x = graph.apply("where", self.node(f"{name} > 0"), x, graph.constant(math.nan))

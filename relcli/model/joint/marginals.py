@@ -60,19 +60,19 @@ class Marginals:
 
     def trace(self, graph: Graph, index: int, z: int) -> int:
         from relcli.model.expression.tracing import traced
-        from relcli.model.joint.program import Quantile, stepped
+        from relcli.model.joint.program import FromNormalImage, stepped
         from relcli.model.joint.tables import from_table
 
         distribution = self.distributions[index]
         if isinstance(unshifted(distribution), Gaussian):
             return traced(graph, distribution.from_u, z)
         if isinstance(distribution, Exponentiated):
-            return graph.apply("exp", graph.call(Quantile(distribution.parent), z))
+            return graph.apply("exp", graph.call(FromNormalImage(distribution.parent), z))
         if isinstance(distribution, Discrete):
             return stepped(graph, z, distribution.edges, distribution.values)
         if (node := from_table(graph, distribution, z)) is not None:
             return node
-        return graph.call(Quantile(distribution), z)
+        return graph.call(FromNormalImage(distribution), z)
 
     def _with_non_normals(self, method: Callable[[Distribution, Array], Array], point: Array, result: Array) -> Array:
         """`result` is right for the normal variables already."""

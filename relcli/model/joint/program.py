@@ -41,7 +41,7 @@ class Tracer:
         return Program(self.graph.tape(root), tuple(self._draws))
 
 
-class Quantile(Routine):
+class FromNormalImage(Routine):
     """x from its normal image, for a distribution that has no short formula for it."""
 
     def __init__(self, distribution: Distribution) -> None:
@@ -109,7 +109,7 @@ class Stack(Routine):
         return np.array(arguments) if self.times is None else self.times(np.array(arguments))
 
 
-class Row(Routine):
+class StackRow(Routine):
     """One row of a Stack."""
 
     def __init__(self, index: int) -> None:

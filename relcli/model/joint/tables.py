@@ -9,7 +9,7 @@ from relcli.model.arrays import Array
 from relcli.model.distributions.base import Distribution
 from relcli.model.distributions.tabulated import NORMAL, Closed, Tabulated, table_under
 from relcli.model.expression.graph import Graph
-from relcli.model.joint.program import LookUp, Quantile
+from relcli.model.joint.program import FromNormalImage, LookUp
 from relcli.model.piecewise import lines_through
 
 
@@ -26,11 +26,13 @@ def from_table(graph: Graph, distribution: Distribution, z: int) -> int | None:
     if table is distribution:
         return _looked_up(graph, table, z)
     levels = _levels(distribution, table)
-    return graph.call(LookUp(levels.value_at), graph.call(Quantile(levels), z))
+    return graph.call(LookUp(levels.value_at), graph.call(FromNormalImage(levels), z))
 
 
 def _looked_up(graph: Graph, table: Tabulated, z: int) -> int:
-    return graph.call(LookUp(table.value_at), z if table.scale is NORMAL else graph.call(Quantile(table.scale), z))
+    return graph.call(
+        LookUp(table.value_at), z if table.scale is NORMAL else graph.call(FromNormalImage(table.scale), z)
+    )
 
 
 class _Levels(Distribution):

@@ -15,7 +15,7 @@ from relcli.model.distributions.tabulated import Tabulated
 from relcli.model.expression.graph import Graph
 from relcli.model.expression.tracing import traced
 from relcli.model.joint.marginals import Marginals
-from relcli.model.joint.program import LookUp, Quantile, chosen, stepped
+from relcli.model.joint.program import FromNormalImage, LookUp, chosen, stepped
 
 _MOST_PARTS = 32  # every part of a mixture is worked out for every sample
 _LEAST_DRAW = 2.0**-53
@@ -42,7 +42,7 @@ def from_uniform(graph: Graph, distribution: Distribution, p: int) -> int:
         return graph.apply("+", x, graph.constant(distribution.shift)) if isinstance(distribution, Shifted) else x
     if table_of(by_odds := _by_odds(distribution)):
         return graph.call(
-            Quantile(by_odds), traced(graph, lambda p: np.log(p / (1 - p)) * (1 / _LOG_ODDS_IN_A_UNIT), p)
+            FromNormalImage(by_odds), traced(graph, lambda p: np.log(p / (1 - p)) * (1 / _LOG_ODDS_IN_A_UNIT), p)
         )
     return Marginals([distribution]).trace(graph, 0, graph.apply("Phi_inv", p))
 

@@ -10,7 +10,7 @@ from functools import cached_property
 
 from relcli.errors import shorten
 from relcli.model.elements import vector_of
-from relcli.model.expression.parser import Formula, Step
+from relcli.model.expression.parser import Formula, PostfixStep
 from relcli.problem.draft import Draft, ObservationDraft, Value, VariableDraft
 from relcli.problem.needs import in_order_of_need
 from relcli.problem.reading import line_within
@@ -202,7 +202,7 @@ class _Converter:
         formulas = self.draft.formulas
         (capacity, first), (demand, second) = (self._inferred(formulas[key]) for key in ("capacity", "demand"))
         assert isinstance(capacity.content, Formula) and isinstance(demand.content, Formula)
-        steps = (*capacity.content.steps, *demand.content.steps, Step("apply", "-", 2, 0))
+        steps = (*capacity.content.steps, *demand.content.steps, PostfixStep("apply", "-", 2, 0))
         whole = demand._replace(content=demand.content._replace(steps=steps))
         unit = self._inferred(whole)[1].unit
         for key, term in (("capacity", first), ("demand", second)):

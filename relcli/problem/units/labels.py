@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from relcli.model.expression.operations import COMPARISONS
-from relcli.model.expression.parser import Formula, Step
+from relcli.model.expression.parser import Formula, PostfixStep
 from relcli.model.notices import Code, Notice
 from relcli.problem.draft import Draft
 from relcli.problem.source import Refusal
@@ -36,7 +36,7 @@ def mixed_labels(draft: Draft) -> list[Notice]:
     formulas = {key: value.content for key, value in (draft.formulas | draft.components).items()}
     capacity, demand = formulas.get("capacity"), formulas.get("demand")
     if draft.formulas and isinstance(capacity, Formula) and isinstance(demand, Formula):
-        formulas = {"g": Formula("", (*capacity.steps, *demand.steps, Step("apply", "-", 2, 0)))}
+        formulas = {"g": Formula("", (*capacity.steps, *demand.steps, PostfixStep("apply", "-", 2, 0)))}
     for key, formula in formulas.items():
         labels.read(key, formula)
     fix = "Units are only labels here. Add 'units: convert' to the file, or write the factor, or mend the label."
@@ -91,7 +91,7 @@ class _Labels:
         return self.names[name]
 
 
-def _applied(step: Step, terms: list[_Term | None]) -> _Term | None:
+def _applied(step: PostfixStep, terms: list[_Term | None]) -> _Term | None:
     if step.kind == "number":
         slack = max(step.number, 1 / step.number) if step.number else math.inf
         return _Term({}, slack, number=step.number)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.model.expression.operations import BUILT_IN_CONSTANTS, COMPARISONS, OPERATORS
-from relcli.model.expression.parser import Formula, Step
+from relcli.model.expression.parser import Formula, PostfixStep
 from relcli.problem.source import AlreadyReported, Refusal
 from relcli.problem.units.unit import NONE, Unit, unit_named
 from relcli.problem.units.wording import text_of
@@ -50,7 +50,7 @@ class Rewriting:
     ) -> None:
         self.formula, self.names, self.tables, self.held = formula, names, tables, held
         self.position = 0  # of the step that is being read
-        self._after: dict[int, list[Step]] = {}
+        self._after: dict[int, list[PostfixStep]] = {}
 
     def read(self) -> Term:
         stack: list[Term] = []
@@ -85,7 +85,7 @@ class Rewriting:
         if shifts:
             self._append(term, "+", ((here or 0) - (there or 0)) / unit.size)
 
-    def _term(self, step: Step, terms: list[Term], end: int) -> Term:
+    def _term(self, step: PostfixStep, terms: list[Term], end: int) -> Term:
         if step.kind == "number":
             number = _number(step.number)
             return number._replace(tens=1.0, has_percent=True) if "%" in step.text else number
@@ -271,7 +271,7 @@ class Rewriting:
         self._append(term, "*", factor)
 
     def _append(self, term: Term, sign: str, number: float) -> None:
-        steps = Step("number", f"{number:.15g}", 0, self.position), Step("apply", sign, 2, self.position)
+        steps = PostfixStep("number", f"{number:.15g}", 0, self.position), PostfixStep("apply", sign, 2, self.position)
         self._after.setdefault(term.end, []).extend(steps)
 
 

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from relcli.errors import shorten
-from relcli.model.expression.parser import Step
+from relcli.model.expression.parser import PostfixStep
 
 _BINDING = {"+": 1, "-": 1, "*": 2, "/": 2, "negate": 2, "^": 3}
 _TIGHTEST = 4
 
 
-def text_of(steps: Sequence[Step], end: int) -> str:
+def text_of(steps: Sequence[PostfixStep], end: int) -> str:
     """Of the part whose last step is at `end`."""
     stack: list[tuple[str, int]] = []
     for step in steps[: end + 1]:
@@ -19,7 +19,7 @@ def text_of(steps: Sequence[Step], end: int) -> str:
     return stack[-1][0]
 
 
-def _joined(step: Step, parts: list[tuple[str, int]]) -> tuple[str, int]:
+def _joined(step: PostfixStep, parts: list[tuple[str, int]]) -> tuple[str, int]:
     def part(index: int, least: int) -> str:
         return parts[index][0] if parts[index][1] >= least else f"({parts[index][0]})"
 

@@ -15,7 +15,7 @@ from relcli.model.variable import Variable
 from relcli.render.figures.canvas import BLUE, GREY, RED, Panel, label, log_ticks
 from relcli.render.life_words import survived_to
 from relcli.render.numbers import figure
-from relcli.results.life import Posterior
+from relcli.results.life import Updated
 from relcli.results.result import Result
 
 _MOST_DENSITIES = 6
@@ -35,7 +35,7 @@ def life_panels(model: Model, result: Result) -> list[Panel]:
     return panels
 
 
-def _movement(each: Posterior) -> float:
+def _movement(each: Updated) -> float:
     moved = math.hypot(each.mean - each.prior_mean, each.std - each.prior_std) / (each.prior_std or 1.0)
     return moved if math.isfinite(moved) else 0.0
 
@@ -75,7 +75,7 @@ def _timeline(life: Life[Model], result: Result, kind: str, axes: Axes) -> None:
     axes.legend()
 
 
-def _densities(variable: Variable, after: Posterior, axes: Axes) -> None:
+def _densities(variable: Variable, after: Updated, axes: Axes) -> None:
     x, density = np.array(after.density).T
     before = profile_of(variable.distribution, also=[x[0], x[-1]])
 

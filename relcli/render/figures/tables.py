@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from relcli.model.table import Table
+from relcli.model.table import LookupTable
 from relcli.render.figures.canvas import Panel, label, series_style
 from relcli.render.numbers import given
 
@@ -11,7 +11,7 @@ _MOST_CURVES = 6
 _MOST_MARKERS = 40
 
 
-def table_panel(table: Table) -> Panel:
+def table_panel(table: LookupTable) -> Panel:
     """With two arguments, it has a curve for each of a few values of the second."""
     x, name = table.knots[0], label(table.name)
     heights = table.heights.reshape(len(x), -1)

@@ -9,7 +9,7 @@ from relcli.sampling import streams
 from relcli.sampling.compiled import elementary
 from relcli.sampling.compiled.flow import counting
 from relcli.sampling.compiled.step import Code, Frame
-from relcli.sampling.compiled.vectors import WHOLE, Memory, Value
+from relcli.sampling.compiled.vectors import WHOLE, Memory, Register
 
 
 def _uniforms(frame: Frame) -> None:
@@ -32,7 +32,7 @@ def _normals(frame: Frame) -> None:
         second.store(chord * elementary.cosine(square))
 
 
-def fill_halves(frame: Frame, store: Callable[[Memory, Value], None]) -> tuple[Memory, Memory]:
+def fill_halves(frame: Frame, store: Callable[[Memory, Register], None]) -> tuple[Memory, Memory]:
     """`store` is given the generator's state for each vector."""
     even, key, half = frame.row(), frame.whole(), frame.tile >> 1
     odd = even + half
@@ -48,14 +48,14 @@ def fill_halves(frame: Frame, store: Callable[[Memory, Value], None]) -> tuple[M
     return even, odd
 
 
-def mixed(state: Value) -> Value:
+def mixed(state: Register) -> Register:
     """All but the generator's last shift."""
     for shift, multiplier in streams.MIXERS:
         state = (state ^ state >> shift) * multiplier
     return state
 
 
-def _store_uniform(memory: Memory, state: Value) -> None:
+def _store_uniform(memory: Memory, state: Register) -> None:
     state = mixed(state)
     state ^= state >> streams.LAST_SHIFT
     memory.store((state >> 12 | streams.ONE_AS_BITS).as_real() - streams.ALMOST_ONE)

@@ -12,8 +12,8 @@ from relcli.model.arrays import Array
 from relcli.sampling.compiled.flow import counting
 from relcli.sampling.compiled.layout import Layout
 from relcli.sampling.compiled.step import Code, Frame
-from relcli.sampling.compiled.target import Target
-from relcli.sampling.compiled.vectors import BYTES, POINTER, WHOLE, Memory, Value
+from relcli.sampling.compiled.target import Processor
+from relcli.sampling.compiled.vectors import BYTES, POINTER, WHOLE, Memory, Register
 
 _CACHE_LINE = 64
 _TRUTH = ir.IntType(1)
@@ -22,7 +22,7 @@ _ENTRY = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, *[ctypes.c_uint64] * 4)
 
 
 class Driver:
-    def __init__(self, codes: Sequence[Code], target: Target) -> None:
+    def __init__(self, codes: Sequence[Code], target: Processor) -> None:
         # The engine owns the machine code. The vectors are explicit, so no optimising pass is needed.
         self._engine = binding.create_mcjit_compiler(module_of(codes, target), target.machine())
         self._engine.finalize_object()
@@ -40,7 +40,7 @@ class Driver:
 driver_for = lru_cache(maxsize=16)(Driver)
 
 
-def module_of(codes: Sequence[Code], target: Target) -> Any:
+def module_of(codes: Sequence[Code], target: Processor) -> Any:
     module = ir.Module()
     module.triple = target.triple
     _write_run(module, [_write_step(module, code, target.lanes) for code in codes])
@@ -67,7 +67,7 @@ def _write_run(module: Any, functions: list[Any]) -> None:
     builder.ret(_TRUTH(0))
 
 
-def _call_one(number: Value, functions: list[Any], arguments: list[Any]) -> Value:
+def _call_one(number: Register, functions: list[Any], arguments: list[Any]) -> Register:
     builder = number.builder
     after = builder.append_basic_block()
     switch, answers = builder.switch(number.ir, after), [(_TRUTH(0), builder.block)]
@@ -83,10 +83,10 @@ def _call_one(number: Value, functions: list[Any], arguments: list[Any]) -> Valu
     return number.new(answer)
 
 
-def _begin(module: Any, name: str, wholes: int) -> tuple[Any, list[Memory], list[Value]]:
+def _begin(module: Any, name: str, wholes: int) -> tuple[Any, list[Memory], list[Register]]:
     """A function of three addresses and some whole numbers."""
     function = ir.Function(module, ir.FunctionType(_TRUTH, [POINTER] * 3 + [WHOLE] * wholes), name)
     function.attributes.add("nounwind")
     builder = ir.IRBuilder(function.append_basic_block())
     addresses, numbers = function.args[:3], function.args[3:]
-    return builder, [Memory(builder, each) for each in addresses], [Value(builder, each) for each in numbers]
+    return builder, [Memory(builder, each) for each in addresses], [Register(builder, each) for each in numbers]

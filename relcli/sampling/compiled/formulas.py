@@ -6,14 +6,14 @@ from typing import TypeVar
 
 from relcli.model.expression.tape import CONSTANT, Node
 from relcli.sampling.compiled.operations import RULES
-from relcli.sampling.compiled.step import Frame, Reads, Step, Writes
+from relcli.sampling.compiled.step import Frame, KernelStep, Reads, Writes
 from relcli.sampling.compiled.vectors import Memory
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Formula:
+class FormulaShape:
     """Only a shape. Its values are numbered in the order of its numbers, its rows and its operations."""
 
     numbers: int
@@ -41,18 +41,18 @@ class Formula:
                 store(row + place, values[index])
 
 
-def formula_step(nodes: Sequence[Node], members: list[int], stored: list[int]) -> Step:
+def formula_step(nodes: Sequence[Node], members: list[int], stored: list[int]) -> KernelStep:
     """`stored` are the members whose values another step needs."""
     operands = dict.fromkeys(operand for member in members for operand in nodes[member].arguments)
     numbers = [operand for operand in operands if nodes[operand].operation == CONSTANT]
     rows = [operand for operand in operands if operand not in numbers and operand not in members]
     place = {node: index for index, node in enumerate(numbers + rows + members)}.__getitem__
     operations = tuple((nodes[member].operation, tuple(map(place, nodes[member].arguments))) for member in members)
-    return Step(
-        Formula(len(numbers), len(rows), operations, tuple(map(place, stored))),
+    return KernelStep(
+        FormulaShape(len(numbers), len(rows), operations, tuple(map(place, stored))),
         (*(float(nodes[number].value) for number in numbers), *map(Reads, rows), *map(Writes, stored)),
     )
 
 
-def constant_step(node: int, value: float) -> Step:
-    return Step(Formula(1, 0, (), (0,)), (float(value), Writes(node)))
+def constant_step(node: int, value: float) -> KernelStep:
+    return KernelStep(FormulaShape(1, 0, (), (0,)), (float(value), Writes(node)))

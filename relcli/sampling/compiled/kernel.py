@@ -9,19 +9,19 @@ from relcli.model.arrays import Array
 from relcli.model.expression.tape import Tape
 from relcli.model.joint.program import Draw, Program
 from relcli.model.limit_state import LimitState
-from relcli.sampling.blocks import Block
+from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.compiled.draws import DRAWS
 from relcli.sampling.compiled.driver import driver_for
 from relcli.sampling.compiled.layout import Layout
 from relcli.sampling.compiled.schedule import steps_of
 from relcli.sampling.compiled.screen import add_up_if_certain, rough_steps
-from relcli.sampling.compiled.step import Reads, Step, Writes
+from relcli.sampling.compiled.step import KernelStep, Reads, Writes
 from relcli.sampling.compiled.sums import SCREENED, add_up, keep, no_sums, tally_of
-from relcli.sampling.compiled.target import Target, host
+from relcli.sampling.compiled.target import Processor, host
 from relcli.sampling.sampler import Sampler
 from relcli.sampling.tally import Tally
 
-_PILOT = Block(0, 256)
+_PILOT = SampleBlock(0, 256)
 _TRIAL_TILES, _LEAST_SCREENED = 64, 44  # below this, the tiles that are done twice use up the gain
 _MEAN_ERROR = 1e-3  # the most that single precision's bound may be, in stds of g; the error itself is far less
 
@@ -29,7 +29,7 @@ _MEAN_ERROR = 1e-3  # the most that single precision's bound may be, in stds of 
 class Compiled:
     """Lists of steps, compiled together."""
 
-    def __init__(self, target: Target | None, *lists: Sequence[Step]) -> None:
+    def __init__(self, target: Processor | None, *lists: Sequence[KernelStep]) -> None:
         self.codes = tuple(dict.fromkeys(step.code for steps in lists for step in steps))
         self.driver = driver_for(self.codes, target or host())
 
@@ -47,34 +47,34 @@ class CompiledSampler(Sampler):
     engine = "compiled"
 
     def __init__(
-        self, limit_state: LimitState, seed: int, target: Target | None = None, may_screen: bool = False
+        self, limit_state: LimitState, seed: int, target: Processor | None = None, may_screen: bool = False
     ) -> None:
         super().__init__(limit_state, seed)
         steps, g = steps_of(self.program, self.keys), Reads(len(self.program.tape.nodes) - 1)
         rough = rough_steps(steps) if may_screen else None
         last = [keep, add_up, *([add_up_if_certain] if rough else [])]
-        self.compiled = Compiled(target, steps, rough or [], [Step(code, ()) for code in last])
+        self.compiled = Compiled(target, steps, rough or [], [KernelStep(code, ()) for code in last])
         codes = self.compiled.codes
-        self._keeping = Layout([*steps, Step(keep, (g,))], codes)
+        self._keeping = Layout([*steps, KernelStep(keep, (g,))], codes)
         pilot = Tally.of(self.g(_PILOT))
         # Sums of squares about a value near the mean keep their digits. Single precision must hold it exactly.
         self._centre = float(np.float32(pilot.mean)) if rough and abs(pilot.mean) < 1e30 else pilot.mean
         self._centre = self._centre if math.isfinite(self._centre) else 0.0
-        adding = [*steps, Step(add_up, (g, self._centre))]
+        adding = [*steps, KernelStep(add_up, (g, self._centre))]
         self._adding, self.screens = Layout(adding, codes), False
         if rough:
-            deciding = Step(add_up_if_certain, (g, self._centre, _MEAN_ERROR * pilot.std))
+            deciding = KernelStep(add_up_if_certain, (g, self._centre, _MEAN_ERROR * pilot.std))
             screening = Layout([*rough, deciding], codes, adding)
             self.screens = self._sums(screening, 0, _TRIAL_TILES)[SCREENED, 0] >= _LEAST_SCREENED
             self._adding = screening if self.screens else self._adding
 
-    def g(self, block: Block) -> Array:
+    def g(self, block: SampleBlock) -> Array:
         return self.compiled.in_halves(self._keeping, *block)
 
-    def tally(self, block: Block) -> Tally:
+    def tally(self, block: SampleBlock) -> Tally:
         tiles, rest = divmod(block.size, self._adding.tile)
         whole = tally_of(block.size - rest, self._sums(self._adding, block.start, tiles), self._centre)
-        return whole.joined(Tally.of(self.g(Block(block.start + whole.samples, rest)))) if rest else whole
+        return whole.joined(Tally.of(self.g(SampleBlock(block.start + whole.samples, rest)))) if rest else whole
 
     def _sums(self, layout: Layout, start: int, tiles: int) -> Array:
         sums = no_sums()
@@ -85,16 +85,16 @@ class CompiledSampler(Sampler):
 class CompiledParts:
     """For the methods that choose their own points: normal draws, and a tape's values at given points."""
 
-    def __init__(self, tape: Tape, target: Target | None = None) -> None:
+    def __init__(self, tape: Tape, target: Processor | None = None) -> None:
         self._inputs = sorted(tape.inputs)
         given = tuple(Draw("given", axis) for axis in range(self._inputs[-1] + 1))
         rows = {axis: row for row, axis in enumerate(self._inputs, 1)}
-        steps = [*steps_of(Program(tape, given), rows), Step(keep, (Reads(len(tape.nodes) - 1),))]
-        self.compiled = Compiled(target, steps, [Step(DRAWS["normal"], ())])
+        steps = [*steps_of(Program(tape, given), rows), KernelStep(keep, (Reads(len(tape.nodes) - 1),))]
+        self.compiled = Compiled(target, steps, [KernelStep(DRAWS["normal"], ())])
         self._layout = Layout(steps, self.compiled.codes)
 
     def normals(self, key: int, start: int, count: int) -> Array:
-        steps = [Step(DRAWS["normal"], (Writes(0), key)), Step(keep, (Reads(0),))]
+        steps = [KernelStep(DRAWS["normal"], (Writes(0), key)), KernelStep(keep, (Reads(0),))]
         return self.compiled.in_halves(Layout(steps, self.compiled.codes), start, count)
 
     def values(self, x: Array) -> Array:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relcli.model.arrays import Array
-from relcli.sampling.compiled.step import Argument, Code, Reads, Step, Writes
+from relcli.sampling.compiled.step import Argument, Code, KernelStep, Reads, Writes
 from relcli.sampling.compiled.target import MOST_LANES
 from relcli.sampling.compiled.vectors import BYTES
 
@@ -17,7 +17,7 @@ _TILES = (512, 256, 128, 2 * MOST_LANES)  # half a row must hold a whole vector
 class Layout:
     """A step's words are the number of its code, the count of its words, and its arguments."""
 
-    def __init__(self, steps: Sequence[Step], codes: Sequence[Code], *later: Sequence[Step]) -> None:
+    def __init__(self, steps: Sequence[KernelStep], codes: Sequence[Code], *later: Sequence[KernelStep]) -> None:
         """Each of the `later` passes starts afresh from the draws."""
         self.rows = 0
         self._row_of: dict[int, int] = {}

@@ -8,28 +8,28 @@ from functools import partial
 from relcli.model.expression.operations import COMPARISONS
 from relcli.sampling.compiled import elementary
 from relcli.sampling.compiled.special import in_scipy
-from relcli.sampling.compiled.vectors import Value
+from relcli.sampling.compiled.vectors import Register
 
-Rule = Callable[..., Value]
+Rule = Callable[..., Register]
 
 
-def _comparison(sign: str, a: Value, b: Value) -> Value:
+def _comparison(sign: str, a: Register, b: Register) -> Register:
     return (a.is_nan() | b.is_nan()).choose(math.nan, a.compare(sign, b).choose(1, 0))
 
 
-def _where(test: Value, a: Value, b: Value) -> Value:
+def _where(test: Register, a: Register, b: Register) -> Register:
     return test.equals(0).choose(b, test.is_nan().choose(math.nan, a))
 
 
-def _not(a: Value) -> Value:
+def _not(a: Register) -> Register:
     return _where(a, a.like(0), a.like(1))
 
 
-def _and(a: Value, b: Value) -> Value:
+def _and(a: Register, b: Register) -> Register:
     return (a.equals(0) | b.equals(0)).choose(0, (a.is_nan() | b.is_nan()).choose(math.nan, 1))
 
 
-def _round(a: Value) -> Value:
+def _round(a: Register) -> Register:
     whole = elementary.floor(abs(a))
     return (abs(a) - whole < 0.5).choose(whole, whole + 1).intrinsic("copysign", a)
 

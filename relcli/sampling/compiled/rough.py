@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from relcli.sampling.compiled.elementary import series
-from relcli.sampling.compiled.vectors import Value
+from relcli.sampling.compiled.vectors import Register
 
 EPSILON = 2.0**-23  # twice the error of one rounding
 LOG_ROUNDINGS = 8
@@ -25,19 +25,19 @@ _expm1_over_x = series(lambda k: 1 / math.factorial(k + 1), -0.35, 0.35, 6)
 
 
 class Rough(NamedTuple):
-    value: Value
-    error: Value
+    value: Register
+    error: Register
     is_constant: bool = False  # so its error is that of one rounding
 
-    def only_if(self, holds: Value) -> "Rough":
+    def only_if(self, holds: Register) -> "Rough":
         return Rough(self.value, holds.choose(self.error, math.inf))
 
 
-def constant(value: Value) -> Rough:
+def constant(value: Register) -> Rough:
     return Rough(value, abs(value).times_plus(EPSILON, _TINY), is_constant=True)
 
 
-def _rounded(value: Value, inherited: Value, roundings: float = 1) -> Rough:
+def _rounded(value: Register, inherited: Register, roundings: float = 1) -> Rough:
     return Rough(value, abs(value).times_plus(roundings * EPSILON, inherited))
 
 
@@ -55,7 +55,7 @@ def _over(a: Rough, b: Rough) -> Rough:
     return _rounded(value, inherited).only_if(b.error < abs(b.value) * _SMALL)
 
 
-def _either(compare: Callable[[Value, Value], Value]) -> Callable[[Rough, Rough], Rough]:
+def _either(compare: Callable[[Register, Register], Register]) -> Callable[[Rough, Rough], Rough]:
     return lambda a, b: Rough(compare(a.value, b.value).choose(a.value, b.value), a.error + b.error)
 
 
@@ -64,7 +64,7 @@ def _sqrt(a: Rough) -> Rough:
     return _rounded(value, a.error / value).only_if(a.error < a.value)
 
 
-def plain_log(x: Value) -> Value:
+def plain_log(x: Register) -> Register:
     """For a positive, finite x that is not subnormal, to LOG_ROUNDINGS."""
     shifted = x.bits() + ((_EXPONENT_BIAS << _MANTISSA_BITS) - _ROOT_HALF_AS_BITS)
     k = ((shifted >> _MANTISSA_BITS) - _EXPONENT_BIAS).as_single()

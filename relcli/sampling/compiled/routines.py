@@ -9,25 +9,25 @@ import numpy as np
 from relcli.model.distributions import table
 from relcli.model.expression.ordering import Rank, Sort
 from relcli.model.expression.tape import Node, Routine
-from relcli.model.joint.program import LookUp, Quantile, Row, Stack
+from relcli.model.joint.program import FromNormalImage, LookUp, Stack, StackRow
 from relcli.sampling.compiled import Lacking
 from relcli.sampling.compiled.elementary import ROUNDER, floor, polynomial
 from relcli.sampling.compiled.flow import counting
 from relcli.sampling.compiled.sorting import rank_steps, sort_steps
-from relcli.sampling.compiled.step import Frame, Reads, Step, Writes
-from relcli.sampling.compiled.vectors import INDEX, REAL, Memory, Value
+from relcli.sampling.compiled.step import Frame, KernelStep, Reads, Writes
+from relcli.sampling.compiled.vectors import INDEX, REAL, Memory, Register
 
 _LAST_U = table.REACH - 1e-9
 _TERMS = table.DEGREE + 1
 _FEW_KNOTS = 32  # comparing with each of so few is quicker than halving
 
 
-def _quantile(routine: Quantile, nodes: Sequence[Node], index: int) -> list[Step]:
+def _quantile(routine: FromNormalImage, nodes: Sequence[Node], index: int) -> list[KernelStep]:
     found = table.table_of(routine.distribution)
     if found is None:
         raise Lacking("a variable's distribution has no table that is accurate enough")
     numbers = map(float, (found.density, found.lower, found.upper))
-    return [Step(_look_up, (Writes(index), Reads(nodes[index].arguments[0]), found.coefficients, *numbers))]
+    return [KernelStep(_look_up, (Writes(index), Reads(nodes[index].arguments[0]), found.coefficients, *numbers))]
 
 
 def _look_up(frame: Frame) -> None:
@@ -41,7 +41,7 @@ def _look_up(frame: Frame) -> None:
         (result + place).store(polynomial(position - interval, terms).clipped(lower, upper))
 
 
-def _columns(memory: Memory, columns: Value, size: int) -> list[Value]:
+def _columns(memory: Memory, columns: Register, size: int) -> list[Register]:
     """The numbers in each lane's column. Loading them side by side is quicker than gathering each."""
     starts = columns.times_plus(size, ROUNDER).bits() & 0xFFFFFFFF
     pieces = [(memory + starts.lane(INDEX(lane))).load(REAL, size) for lane in range(starts.lanes)]
@@ -51,12 +51,12 @@ def _columns(memory: Memory, columns: Value, size: int) -> list[Value]:
     return [whole.shuffled(whole, range(term, whole.lanes, size)) for term in range(size)]
 
 
-def _piecewise(routine: LookUp, nodes: Sequence[Node], index: int) -> list[Step]:
+def _piecewise(routine: LookUp, nodes: Sequence[Node], index: int) -> list[KernelStep]:
     knots, pieces = routine.function.knots, routine.function.pieces
     few, halvings = len(knots) <= _FEW_KNOTS, len(knots).bit_length()
     padded = np.append(knots, np.full(2**halvings - len(knots), np.nan))  # which nothing passes
     arguments = Writes(index), Reads(nodes[index].arguments[0]), padded, pieces, max(len(knots), 1) if few else halvings
-    return [Step(_BY_COMPARING if few else _BY_HALVING, (*arguments, 2.0 ** (halvings - 1)))]
+    return [KernelStep(_BY_COMPARING if few else _BY_HALVING, (*arguments, 2.0 ** (halvings - 1)))]
 
 
 def _on_its_piece(frame: Frame, by_halving: bool) -> None:
@@ -80,13 +80,13 @@ def _on_its_piece(frame: Frame, by_halving: bool) -> None:
 _BY_COMPARING, _BY_HALVING = (partial(_on_its_piece, by_halving=way) for way in (False, True))
 
 
-def _row(routine: Row, nodes: Sequence[Node], index: int) -> list[Step]:
+def _row(routine: StackRow, nodes: Sequence[Node], index: int) -> list[KernelStep]:
     _, members, _, stack = nodes[nodes[index].arguments[0]]
     assert isinstance(stack, Stack)
     weights = np.arange(len(members)) == routine.index if stack.matrix is None else stack.matrix[routine.index]
     used = np.flatnonzero(weights).tolist() or [0]
     terms = (argument for column in used for argument in (float(weights[column]), Reads(members[column])))
-    return [Step(_weighted_sum, (Writes(index), len(used), *terms))]
+    return [KernelStep(_weighted_sum, (Writes(index), len(used), *terms))]
 
 
 def _weighted_sum(frame: Frame) -> None:
@@ -102,11 +102,11 @@ def _weighted_sum(frame: Frame) -> None:
 
 
 # Each takes the routine, the tape's nodes, and the index of the one that calls it.
-ROUTINES: dict[type[Routine], Callable[[Any, Sequence[Node], int], list[Step]]] = {
-    Quantile: _quantile,
+ROUTINES: dict[type[Routine], Callable[[Any, Sequence[Node], int], list[KernelStep]]] = {
+    FromNormalImage: _quantile,
     LookUp: _piecewise,
     Stack: lambda routine, nodes, index: [],  # each Row works out its own part, where it is first needed
-    Row: _row,
+    StackRow: _row,
     Sort: sort_steps,
     Rank: rank_steps,
 }

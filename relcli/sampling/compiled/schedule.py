@@ -6,20 +6,20 @@ from relcli.model.expression.tape import CONSTANT, INPUT
 from relcli.model.joint.program import Program
 from relcli.sampling.compiled import Lacking
 from relcli.sampling.compiled.draws import DRAWS
-from relcli.sampling.compiled.formulas import Formula, constant_step, formula_step
+from relcli.sampling.compiled.formulas import FormulaShape, constant_step, formula_step
 from relcli.sampling.compiled.operations import QUICK, SLOW
 from relcli.sampling.compiled.routines import ROUTINES
-from relcli.sampling.compiled.step import Step, Writes
+from relcli.sampling.compiled.step import KernelStep, Writes
 
 _LONGEST_FORMULAS = (16, 4, 2, 1)  # in operations; a longer one would not keep its values in registers
 _MOST_COMPILED = 200  # operations, over all the different formulas
 
 
-def steps_of(program: Program, keys: Sequence[int] | Mapping[int, int]) -> list[Step]:
+def steps_of(program: Program, keys: Sequence[int] | Mapping[int, int]) -> list[KernelStep]:
     """Long formulas run faster, but short ones are more often alike, so a long tape has less to compile with those."""
     for longest in _LONGEST_FORMULAS:
         steps = list(_Schedule(program, keys, longest).steps())
-        shapes = {step.code for step in steps if isinstance(step.code, Formula)}
+        shapes = {step.code for step in steps if isinstance(step.code, FormulaShape)}
         if sum(len(shape.operations) for shape in shapes) <= _MOST_COMPILED:
             break
     return steps
@@ -37,7 +37,7 @@ class _Schedule:
                 self.users[argument].add(index)
         self.users[-1].add(len(self.nodes))  # whatever takes the result
 
-    def steps(self) -> Iterator[Step]:
+    def steps(self) -> Iterator[KernelStep]:
         for index, node in enumerate(self.nodes):
             if node.operation in QUICK:
                 self.waiting.append(index)
@@ -49,24 +49,24 @@ class _Schedule:
                     yield step
         yield from self._prepare([len(self.nodes) - 1])
 
-    def _steps_for(self, index: int) -> list[Step]:
+    def _steps_for(self, index: int) -> list[KernelStep]:
         operation, _, value, routine = self.nodes[index]
         if operation == INPUT:
             draw = self.draws[int(value)]
-            return [Step(DRAWS[draw.kind], (Writes(index), self.keys[draw.axis]))]
+            return [KernelStep(DRAWS[draw.kind], (Writes(index), self.keys[draw.axis]))]
         if operation in SLOW:
             return [formula_step(self.nodes, [index], [index])]
         if routine and type(routine) in ROUTINES:
             return ROUTINES[type(routine)](routine, self.nodes, index)
         raise Lacking(f"it has no code for {type(routine).__name__ if routine else operation}")
 
-    def _prepare(self, needed: list[int]) -> Iterator[Step]:
+    def _prepare(self, needed: list[int]) -> Iterator[KernelStep]:
         """See that each of these nodes is in a row."""
         if not set(self.waiting).isdisjoint(needed):
             yield from self._flush()
         constants = (node for node in needed if node >= 0 and self.nodes[node].operation == CONSTANT)
         yield from (constant_step(node, self.nodes[node].value) for node in constants)
 
-    def _flush(self) -> Iterator[Step]:
+    def _flush(self) -> Iterator[KernelStep]:
         members, self.waiting = self.waiting, []
         yield formula_step(self.nodes, members, [node for node in members if self.users[node].difference(members)])

@@ -11,11 +11,11 @@ from relcli.sampling.compiled import rough
 from relcli.sampling.compiled.draws import DRAWS, fill_halves, mixed
 from relcli.sampling.compiled.elementary import series
 from relcli.sampling.compiled.flow import counting
-from relcli.sampling.compiled.formulas import Formula
+from relcli.sampling.compiled.formulas import FormulaShape
 from relcli.sampling.compiled.rough import EPSILON, ROUGH, Rough
-from relcli.sampling.compiled.step import Code, Frame, Step
+from relcli.sampling.compiled.step import Code, Frame, KernelStep
 from relcli.sampling.compiled.sums import FAILURES, SCREENED, SQUARES, TOTAL, add_to
-from relcli.sampling.compiled.vectors import INDEX, SINGLE, Memory, Value
+from relcli.sampling.compiled.vectors import INDEX, SINGLE, Memory, Register
 
 _BITS = 31  # the generator's last shift leaves so many of the leading bits as they are
 _BOX_MULLER_ROUNDINGS = 30  # of the radius: from its logarithm, and the angle with its sine and cosine
@@ -27,15 +27,15 @@ _sine_over_x = series(lambda k: (-1) ** k / math.factorial(2 * k + 1), 0, 2.47, 
 _cosine = series(lambda k: (-1) ** k / math.factorial(2 * k), 0, 2.47, 5)
 
 
-def rough_steps(steps: Sequence[Step]) -> list[Step] | None:
+def rough_steps(steps: Sequence[KernelStep]) -> list[KernelStep] | None:
     """None if any of them has no rough form."""
     codes = {code: _rough_code(code) for code in {step.code for step in steps}}
-    found = [Step(code, step.arguments) for step in steps if (code := codes[step.code])]
+    found = [KernelStep(code, step.arguments) for step in steps if (code := codes[step.code])]
     return found if len(found) == len(steps) else None
 
 
 def _rough_code(code: Code) -> Code | None:
-    if isinstance(code, Formula):
+    if isinstance(code, FormulaShape):
         return _RoughFormula(code) if all(operation in ROUGH for operation, _ in code.operations) else None
     return {DRAWS["uniform"]: _uniforms, DRAWS["normal"]: _normals}.get(code)
 
@@ -51,7 +51,7 @@ def _store(memory: Memory, number: Rough) -> None:
 
 @dataclass(frozen=True)
 class _RoughFormula:
-    formula: Formula
+    formula: FormulaShape
 
     def __call__(self, frame: Frame) -> None:
         numbers = [rough.constant(frame.number().as_single()) for _ in range(self.formula.numbers)]
@@ -59,14 +59,14 @@ class _RoughFormula:
 
 
 def _uniforms(frame: Frame) -> None:
-    def store(memory: Memory, state: Value) -> None:
+    def store(memory: Memory, state: Register) -> None:
         value = _uniform(state)
         _store(memory, Rough(value, value.times_plus(EPSILON, 2.0**-_BITS)))
 
     fill_halves(frame, store)
 
 
-def _uniform(state: Value) -> Value:
+def _uniform(state: Register) -> Register:
     return (mixed(state) >> 64 - _BITS).cut_to(INDEX).as_single().times_plus(2.0**-_BITS, 2.0 ** -(_BITS + 1))
 
 
@@ -88,12 +88,12 @@ def _normals(frame: Frame) -> None:
         _store(second, Rough(chord * _cosine(square), error))
 
 
-def _above_reciprocal(x: Value) -> Value:
+def _above_reciprocal(x: Register) -> Register:
     """At most an eighth above 1/x, without a division."""
     return (x.bits().like(_TWICE_ONE_AS_BITS) - x.bits()).as_real()
 
 
-def add_up_if_certain(frame: Frame) -> Value:
+def add_up_if_certain(frame: Frame) -> Register:
     """Whether it did: the sign of every g is certain, and the errors add up to too little to move its moments."""
     row, centre, allowed = frame.row(), frame.number().as_single(), frame.number().as_single()
     zero = centre.like(0)

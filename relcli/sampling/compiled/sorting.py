@@ -10,23 +10,23 @@ from relcli.model.arrays import Array
 from relcli.model.expression.ordering import Rank, Sort
 from relcli.model.expression.tape import Node
 from relcli.sampling.compiled.flow import counting
-from relcli.sampling.compiled.formulas import Formula
-from relcli.sampling.compiled.step import Frame, Reads, Step, Writes
+from relcli.sampling.compiled.formulas import FormulaShape
+from relcli.sampling.compiled.step import Frame, KernelStep, Reads, Writes
 from relcli.sampling.compiled.vectors import WHOLE, Memory
 
-_COPY = Formula(0, 1, (), (0,))
+_COPY = FormulaShape(0, 1, (), (0,))
 
 
-def sort_steps(routine: Sort, nodes: Sequence[Node], index: int) -> list[Step]:
+def sort_steps(routine: Sort, nodes: Sequence[Node], index: int) -> list[KernelStep]:
     members = nodes[index].arguments
     ranks = [Writes(_place(nodes, index, rank)) for rank in range(len(members))]
-    steps = [Step(_COPY, (Reads(member), rank)) for member, rank in zip(members, ranks, strict=True)]
+    steps = [KernelStep(_COPY, (Reads(member), rank)) for member, rank in zip(members, ranks, strict=True)]
     pairs = _network(len(members))
-    return [*steps, Step(_exchange, (pairs.size, pairs, *ranks))] if pairs.size else steps
+    return [*steps, KernelStep(_exchange, (pairs.size, pairs, *ranks))] if pairs.size else steps
 
 
-def rank_steps(routine: Rank, nodes: Sequence[Node], index: int) -> list[Step]:
-    return [Step(_COPY, (Reads(_place(nodes, nodes[index].arguments[0], routine.index)), Writes(index)))]
+def rank_steps(routine: Rank, nodes: Sequence[Node], index: int) -> list[KernelStep]:
+    return [KernelStep(_COPY, (Reads(_place(nodes, nodes[index].arguments[0], routine.index)), Writes(index)))]
 
 
 def _place(nodes: Sequence[Node], sort: int, rank: int) -> int:

@@ -6,16 +6,16 @@ from llvmlite import binding, ir
 
 from relcli.sampling.compiled import Lacking
 from relcli.sampling.compiled.flow import lane_by_lane
-from relcli.sampling.compiled.vectors import INDEX, REAL, Value
+from relcli.sampling.compiled.vectors import INDEX, REAL, Register
 
 
-def in_scipy(name: str, *arguments: Value) -> Value:
+def in_scipy(name: str, *arguments: Register) -> Register:
     first, symbol = arguments[0], f"relcli_scipy_{name}"
     binding.add_symbol(symbol, _address(name, len(arguments)))
     module, kind = first.builder.module, ir.FunctionType(REAL, [*[REAL] * len(arguments), INDEX])
     function = module.globals.get(symbol) or ir.Function(module, kind, symbol)
 
-    def call(lane: Value) -> Value:
+    def call(lane: Register) -> Register:
         return first.new(first.builder.call(function, [*(each.lane(lane.ir).ir for each in arguments), INDEX(0)]))
 
     return lane_by_lane(first, call)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from relcli.model.arrays import Array
 from relcli.sampling.compiled.flow import counting
-from relcli.sampling.compiled.vectors import POINTER, REAL, WHOLE, Memory, Value
+from relcli.sampling.compiled.vectors import POINTER, REAL, WHOLE, Memory, Register
 
 
 class Reads(NamedTuple):
@@ -28,14 +28,14 @@ class Frame:
     arguments: Memory
     rows: Memory
     result: Memory
-    tile: Value  # the samples in a row
-    start: Value  # the number of the block's first sample
-    done: Value  # how many of the block's samples came before this tile
+    tile: Register  # the samples in a row
+    start: Register  # the number of the block's first sample
+    done: Register  # how many of the block's samples came before this tile
 
-    def whole(self) -> Value:
+    def whole(self) -> Register:
         return self._next().load(WHOLE)
 
-    def number(self) -> Value:
+    def number(self) -> Register:
         """The same in every lane."""
         return self._next().load(REAL).repeated(self.lanes)
 
@@ -45,11 +45,11 @@ class Frame:
     def array(self) -> Memory:
         return Memory(self.rows.builder, self._next().load(POINTER).ir)
 
-    def load(self, memory: Memory) -> Value:
+    def load(self, memory: Memory) -> Register:
         return memory.load(REAL, self.lanes)
 
     @contextmanager
-    def each_vector(self) -> Iterator[Value]:
+    def each_vector(self) -> Iterator[Register]:
         """Gives its place in a row."""
         with counting(self.tile, self.lanes) as loop:
             yield loop.index
@@ -60,11 +60,11 @@ class Frame:
 
 
 # Those that are equal are compiled once. One that gives a truth ends the tile's steps where that holds.
-Code = Callable[[Frame], Value | None]
+Code = Callable[[Frame], Register | None]
 Argument = Reads | Writes | int | float | Array
 
 
-class Step(NamedTuple):
+class KernelStep(NamedTuple):
     code: Code
     arguments: tuple[Argument, ...]
 

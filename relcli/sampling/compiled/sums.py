@@ -8,7 +8,7 @@ from relcli.model.arrays import Array, quiet
 from relcli.sampling.compiled.flow import counting
 from relcli.sampling.compiled.step import Frame
 from relcli.sampling.compiled.target import MOST_LANES
-from relcli.sampling.compiled.vectors import Value
+from relcli.sampling.compiled.vectors import Register
 from relcli.sampling.tally import Tally
 
 _PLACES = FAILURES, UNDEFINED, TOTAL, SQUARES, SCREENED = range(5)
@@ -43,7 +43,7 @@ def add_up(frame: Frame) -> None:
         add_to(frame, place, value)
 
 
-def add_to(frame: Frame, place: int, value: Value) -> None:
+def add_to(frame: Frame, place: int, value: Register) -> None:
     home = frame.result + place * MOST_LANES
     home.store(frame.load(home) + value)
 

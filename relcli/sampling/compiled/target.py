@@ -13,7 +13,7 @@ MOST_LANES = 32
 _REGISTERS_IN_A_VECTOR = 4  # the processor works on one while it waits for the others
 
 
-class Target(NamedTuple):
+class Processor(NamedTuple):
     triple: str
     cpu: str
     features: str  # as LLVM writes them: "+avx2,+fma"
@@ -30,7 +30,7 @@ class Target(NamedTuple):
 
 
 @cache
-def host() -> Target:
+def host() -> Processor:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     if sys.platform == "win32":  # LLVM calls this wherever a function needs more than a page of stack
@@ -39,7 +39,7 @@ def host() -> Target:
         features = binding.get_host_cpu_features().flatten()
     except RuntimeError:  # on some systems LLVM knows the processor only by its name
         features = ""
-    return Target(binding.get_process_triple(), binding.get_host_cpu_name(), features)
+    return Processor(binding.get_process_triple(), binding.get_host_cpu_name(), features)
 
 
 def c_symbol(function: str) -> str:
