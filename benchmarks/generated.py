@@ -24,8 +24,8 @@ from benchmarks.generator import generate
 from benchmarks.timing import print_table
 from relcli.analysis.examine import examine
 from relcli.analysis.resources import equipped
-from relcli.analysis.study import Study
-from relcli.methods.shared.options import Options
+from relcli.methods.options import Options
+from relcli.methods.study import Study
 from relcli.results.sampled import SampledResult
 
 TOO_MUCH = 0.05  # the β required is this much above the truth, so that any MET is false

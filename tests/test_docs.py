@@ -13,10 +13,10 @@ import pytest
 
 import relcli
 from relcli.cli import cli as group
+from relcli.distributions import FAMILIES
+from relcli.formula.operations import FUNCTIONS
 from relcli.methods import METHODS
-from relcli.model.distributions import FAMILIES
-from relcli.model.expression.operations import FUNCTIONS
-from relcli.model.notices import Code
+from relcli.notices import Code
 from relcli.problem import keys
 from tests.support import PROBLEMS, ROOT
 

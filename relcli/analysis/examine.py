@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from relcli.analysis.dispatch import analyse
-from relcli.analysis.hindsight import with_hindsight
 from relcli.analysis.partial_factors import with_design_values
-from relcli.analysis.study import Study
+from relcli.analysis.run import analyse
+from relcli.diagnostics.diagnose import with_hindsight
+from relcli.methods.study import Study
 from relcli.model.budget import BudgetSpent
 from relcli.model.model import Model
-from relcli.model.notices import Code, Notice
+from relcli.notices import Code, Notice
 from relcli.problem.problem import Problem, model_of
 from relcli.results.result import Interrupted, Result
 
@@ -24,7 +24,7 @@ def examine(problem: Problem, study: Study) -> Result:
     except Interrupted as interruption:
         so_far = with_hindsight(model, interruption.result, study)
         if required is not None:
-            from relcli.analysis.requirement import as_asked, with_verdict
+            from relcli.analysis.verdict import as_asked, with_verdict
 
             so_far = as_asked(so_far, study, lambda judged: with_verdict(judged, required))
         raise Interrupted(so_far) from None
@@ -37,7 +37,7 @@ def examine(problem: Problem, study: Study) -> Result:
             notice = Notice(Code.BUDGET_REACHED, "The evaluations ran out before the sensitivities were found.")
             result = replace(result, warnings=(*result.warnings, notice))
     if required is not None:
-        from relcli.analysis.requirement import decided
+        from relcli.analysis.verdict import decided
 
         result = decided(model, result, study, required)
     if model.life and model.life.has_evidence and result.converged:

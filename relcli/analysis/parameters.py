@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import NamedTuple
 
-from relcli.model.distributions.discrete import Discrete
-from relcli.model.elements import vector_of
-from relcli.model.variable import Variable
+from relcli.distributions.discrete import Discrete
+from relcli.formula.elements import vector_of
+from relcli.joint.variable import Variable
 from relcli.problem.problem import Problem, changes_of, model_of, parent_moments
 
 _BY_OWN_PARAMETERS = ("bernoulli", "binomial", "poisson", "mixture", "log_pearson3")

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from relcli.model.elements import vector_of
+from relcli.formula.elements import vector_of
+from relcli.joint.variable import Variable
 from relcli.model.model import Model
-from relcli.model.notices import Code, Notice
-from relcli.model.variable import Variable
+from relcli.notices import Code, Notice
 from relcli.results.first_order import FormResult, SystemResult
 from relcli.results.result import Named, Result
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from relcli.model.normal import beta_of
+from relcli.numerics.normal import beta_of
 from relcli.results.first_order import check_of, with_check
 from relcli.results.result import Result, finite
 from relcli.results.sampled import SampledResult

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from relcli.analysis.study import Study
 from relcli.errors import InputError
 from relcli.methods import METHODS
+from relcli.methods.study import Study
 from relcli.model.budget import Budget
 from relcli.model.model import Model
 from relcli.problem.problem import Problem, model_of

@@ -11,16 +11,16 @@ from itertools import islice
 
 import numpy as np
 
-from relcli.analysis.dispatch import analyse, space_of
 from relcli.analysis.parameters import Parameter
-from relcli.analysis.study import Study
+from relcli.analysis.run import analyse, space_of
 from relcli.analysis.weighted import IN_A_CHAIN, Weighted, candidates, mostly_fails, rarer_side
 from relcli.errors import InputError
-from relcli.model import normal
-from relcli.model.arrays import Array
+from relcli.methods.study import Study
 from relcli.model.budget import BudgetSpent
 from relcli.model.model import Model
-from relcli.model.notices import Code, Notice
+from relcli.notices import Code, Notice
+from relcli.numerics import normal
+from relcli.numerics.arrays import Array
 from relcli.problem.problem import Problem, model_of, with_values
 from relcli.results.result import by_variable, signed_beta
 from relcli.results.sampled import SampledResult, beta_error
@@ -169,8 +169,8 @@ class BySamples:
     def _by_levels(self) -> tuple[Array, Array, Array]:
         """Failures as x and as u, and their weights. Given evidence, u is about its own mean, in its own stds."""
         from relcli.estimators.subset import simulate_subsets
-        from relcli.life import states
-        from relcli.life.events import setting_of
+        from relcli.events.life import setting_of
+        from relcli.methods.life import states
 
         joint, life, draws = self.model.joint, self.model.life, Draws(self.result.seed, Stream.SENSITIVITY, 1)
         if life is None:

@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from relcli.analysis.dispatch import analyse, space_of
 from relcli.analysis.parameters import Changes, Parameter, parameters_of
-from relcli.analysis.study import Study
+from relcli.analysis.run import analyse, space_of
 from relcli.errors import InputError
 from relcli.methods import METHODS
-from relcli.model.arrays import at, length, quiet
+from relcli.methods.study import Study
 from relcli.model.limit_state import Point
 from relcli.model.model import Model
-from relcli.model.notices import Code, Notice
+from relcli.notices import Code, Notice
+from relcli.numerics.arrays import at, length, quiet
 from relcli.problem.problem import Problem, distribution_with, model_of, with_values
 from relcli.results.additions import Elasticity
 from relcli.results.first_order import FormResult, SystemResult

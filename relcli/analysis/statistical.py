@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from relcli.analysis.dispatch import analyse
-from relcli.analysis.study import Study
+from relcli.analysis.run import analyse
 from relcli.errors import InputError
+from relcli.formula.elements import vector_of
 from relcli.methods import METHODS
-from relcli.methods.shared.options import Options
-from relcli.model.elements import vector_of
-from relcli.model.notices import Code, Notice
+from relcli.methods.options import Options
+from relcli.methods.study import Study
+from relcli.notices import Code, Notice
 from relcli.problem.problem import Problem, fits_of, model_of, model_without_uncertainty
 from relcli.results.additions import WithoutUncertainty
 from relcli.results.first_order import FormResult

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.estimators.subset import simulate_subsets
-from relcli.methods.shared.options import Options
-from relcli.methods.shared.preparation import prepare
-from relcli.model import normal
-from relcli.model.arrays import Array
+from relcli.methods.options import Options
+from relcli.methods.preparation import prepare
+from relcli.numerics import normal
+from relcli.numerics.arrays import Array
 from relcli.results.sampled import SampledResult
 from relcli.sampling.streams import Draws, Stream
 from relcli.space.effort import NUMBERS_IN_A_BATCH, WORK

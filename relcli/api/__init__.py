@@ -9,7 +9,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack, overload
 
 from relcli.analysis.examine import examine
-from relcli.analysis.study import Study
 from relcli.api.caller import (
     CALLER,
     MethodName,
@@ -25,13 +24,14 @@ from relcli.api.caller import (
 )
 from relcli.errors import InputError
 from relcli.methods import METHODS
+from relcli.methods.study import Study
 from relcli.problem.problem import Problem, changes_of, model_of
 from relcli.render import showing
 from relcli.results.result import Interrupted, Result, Unfinished
 
 if TYPE_CHECKING:
     from relcli.design.cases import Solver
-    from relcli.problem.read_cases import Table
+    from relcli.problem.tabular.cases import Table
     from relcli.results.propagation import Propagation
     from relcli.results.several import Calibration, Results
 
@@ -175,7 +175,7 @@ def calibrate(
     """Find the factors that bring the weighted cases nearest to a target. `vary` is as for `optimise`."""
     from relcli.design import calibrate as calibrator
     from relcli.design.varied import varied_in
-    from relcli.problem.read_cases import read_cases
+    from relcli.problem.tabular.cases import read_cases
 
     problem, study = changed(problem, set), study_of(method, options, per_step=per_step)
     target, varied, rows = (
@@ -244,7 +244,7 @@ def _over_cases(
     problem: Problem, study: Study, table: "Table | None", sheet: str | None, solver: "Solver | None" = None
 ) -> "Results":
     from relcli.design.cases import run_cases
-    from relcli.problem.read_cases import read_cases
+    from relcli.problem.tabular.cases import read_cases
 
     if table is None:
         raise InputError(f"{label('sheet')} is that of a workbook of {label('cases')}. Name one, or leave it out.")

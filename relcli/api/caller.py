@@ -9,10 +9,10 @@ from numbers import Real
 from typing import Any, Literal, NamedTuple, TypedDict, TypeVar
 
 from relcli.analysis.resources import equipped
-from relcli.analysis.study import Study
 from relcli.errors import InputError
-from relcli.methods.shared.options import Options, Progress, checked_options
-from relcli.model import normal
+from relcli.methods.options import Options, Progress, checked_options
+from relcli.methods.study import Study
+from relcli.numerics import normal
 from relcli.problem.problem import Problem, with_values
 from relcli.results.result import Result
 

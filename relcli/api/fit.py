@@ -18,12 +18,12 @@ from relcli.fitting.assess import assess
 from relcli.fitting.fit import WAYS, FitResult, NoFit
 from relcli.fitting.forms import FORMS
 from relcli.fitting.sample import Sample
-from relcli.model.notices import Notice
-from relcli.problem.model_files import Place
-from relcli.problem.read_samples import content_of, read_samples
-from relcli.problem.read_variables import family_named
-from relcli.problem.selection import Selection
+from relcli.notices import Notice
+from relcli.problem.sections.external_files import Place
+from relcli.problem.sections.variables import family_named
 from relcli.problem.source import Refusal
+from relcli.problem.tabular.samples import content_of, read_samples
+from relcli.problem.tabular.selection import Selection
 from relcli.render.document import Document, Text
 from relcli.render.fit_document import dependence_document, fit_document
 from relcli.render.showing import Showing

@@ -7,19 +7,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack, cast
 
 from relcli import api
-from relcli.analysis.calculation import calculate, methods_for
-from relcli.analysis.study import Study
 from relcli.api.caller import CALLER, MethodName, Resources, Settings, changed, label, running, spelling_out, study_of
 from relcli.errors import InputError, require_matplotlib
 from relcli.methods import METHODS, RESOURCES
-from relcli.methods.shared.options import Options
+from relcli.methods.options import Options
+from relcli.methods.study import Study
 from relcli.problem.problem import Problem, changes_of, model_of, source_of, title_block_of, with_values
 from relcli.render import terminal
 from relcli.render.document import Document
+from relcli.reporting.calculation import calculate, methods_for
 from relcli.results.result import Result
 
 if TYPE_CHECKING:
-    from relcli.problem.read_cases import Table
+    from relcli.problem.tabular.cases import Table
     from relcli.results.several import Results
 
 

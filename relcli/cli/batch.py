@@ -14,7 +14,7 @@ from relcli.cli.outlet import Outlet, outlet_for
 from relcli.cli.results import answer, attempt, show, tell_doubts
 from relcli.errors import InputError
 from relcli.methods import flag
-from relcli.methods.shared.options import checked_options
+from relcli.methods.options import checked_options
 from relcli.render.verdict import Rejected, records, summary
 from relcli.results.result import Result
 

@@ -25,7 +25,6 @@ def check(
     Example:
       relcli check problems/breakwater.yaml
     """
-    from relcli.analysis.description import describe
     from relcli.cli.inputs import find_inputs
     from relcli.cli.outlet import outlet_for
     from relcli.problem.problem import changes_of, model_of, with_values
@@ -33,6 +32,7 @@ def check(
     from relcli.render.document import Cell, Table
     from relcli.render.numbers import count, figure
     from relcli.render.verdict import Rejected
+    from relcli.reporting.description import describe
 
     outlet = outlet_for(output, format_name, as_json)
     inputs = find_inputs(files, outlet.files)

@@ -57,7 +57,7 @@ def fit(file: str, plot: str | None, output: str | None, format_name: str | None
     from relcli.cli.outlet import outlet_for
     from relcli.cli.results import as_the_caller
     from relcli.fitting.fit import NoFit
-    from relcli.model.notices import Code, without
+    from relcli.notices import Code, without
 
     outlet = outlet_for(output, format_name, as_json, plot)
     for each in outlet.files:
@@ -81,6 +81,6 @@ def fit(file: str, plot: str | None, output: str | None, format_name: str | None
 
 
 def _piped() -> bytes:
-    from relcli.problem.read_samples import MAX_DATA_BYTES
+    from relcli.problem.tabular.samples import MAX_DATA_BYTES
 
     return b"" if sys.stdin is None else sys.stdin.buffer.read(MAX_DATA_BYTES + 1)

@@ -69,7 +69,7 @@ def calibrate(typed: list[str], /, **arguments: Any) -> int:
 
 def _advise(typed: list[str], outcome: "Outcome") -> None:
     """Gives the command that corrects an approximation."""
-    from relcli.model.notices import Code
+    from relcli.notices import Code
     from relcli.results.result import Result
 
     if not isinstance(outcome, Result) or METHODS[outcome.method].samples:

@@ -10,7 +10,7 @@ import click
 from relcli.cli import status, windows
 from relcli.cli.console import columns, output, say, terminal_of
 from relcli.cli.files import PICTURES, OutputFile, picture_file
-from relcli.model.notices import Notice
+from relcli.notices import Notice
 from relcli.render import terminal
 from relcli.render.document import Document, Text, with_warnings
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from relcli.cli.console import terminal_of
 from relcli.errors import shorten
-from relcli.methods.shared.options import Progress
+from relcli.methods.options import Progress
 
 _PATIENCE = 0.7  # seconds
 

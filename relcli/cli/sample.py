@@ -9,7 +9,7 @@ from relcli.cli import parameters, status, windows
 from relcli.errors import InputError
 
 if TYPE_CHECKING:
-    from relcli.model.arrays import Array
+    from relcli.numerics.arrays import Array
 
 _USUAL, _MOST_IN_A_TABLE, _DRAWN = 1000, 10_000, 2000
 

@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcli.analysis.dispatch import analyse
 from relcli.analysis.per_step import as_judged
+from relcli.analysis.run import analyse
 from relcli.analysis.sensitivity import rise_in_beta, smooth_point
-from relcli.analysis.study import Study
 from relcli.design.trials import Abandoned
 from relcli.design.varied import Values, Varied
 from relcli.errors import InputError, Unsuited
 from relcli.methods import METHODS
-from relcli.model.arrays import Array, quiet
+from relcli.methods.study import Study
 from relcli.model.limit_state import Point
 from relcli.model.model import Model
+from relcli.numerics.arrays import Array, quiet
 from relcli.problem.problem import Problem, model_of, with_values
 from relcli.results.result import Result, Status, signed_beta
 from relcli.results.sampled import beta_error

@@ -6,12 +6,12 @@ from contextlib import closing
 from dataclasses import replace
 from typing import NamedTuple
 
-from relcli.analysis.study import Study
 from relcli.design.sweep import STRETCH, sweep
 from relcli.errors import InputError, Unsuited
 from relcli.methods import METHODS
+from relcli.methods.study import Study
 from relcli.problem.problem import Problem, with_values
-from relcli.problem.read_cases import Case
+from relcli.problem.tabular.cases import Case
 from relcli.results.result import Named, NoAnswer, Result, Status
 from relcli.sampling.blocks import available_cores
 

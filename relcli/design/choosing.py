@@ -7,16 +7,16 @@ from itertools import product
 import numpy as np
 from scipy import optimize
 
-from relcli.analysis.study import Study
 from relcli.design.betas import SAFEST, Betas, Subject
 from relcli.design.descent import Descent, Found, Goal
 from relcli.design.trials import Abandoned
 from relcli.design.varied import Values, Varied
 from relcli.errors import SolverBroken
 from relcli.methods import METHODS
-from relcli.methods.shared.options import Options
-from relcli.model.arrays import Array, quiet
+from relcli.methods.options import Options
+from relcli.methods.study import Study
 from relcli.model.budget import BudgetSpent
+from relcli.numerics.arrays import Array, quiet
 from relcli.problem.problem import model_of, value_of
 from relcli.results.additions import Design
 from relcli.results.result import OUT_OF_EVALUATIONS

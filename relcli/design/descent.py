@@ -11,8 +11,8 @@ from scipy import optimize
 
 from relcli.design.betas import UNSAFEST, Betas
 from relcli.design.varied import Values
-from relcli.model.arrays import Array, length, quiet
-from relcli.model.roots import find_root
+from relcli.numerics.arrays import Array, length, quiet
+from relcli.numerics.roots import find_root
 
 _STEP, _SAME, _NEAR = 1e-7, 1e-6, 0.02  # as shares of a range
 _LEAST_ALLOWED, _MOST_ALLOWED = 1e-5, 5e-3  # by which β may miss a target

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from relcli.analysis.study import Study
 from relcli.errors import InputError
-from relcli.model.arrays import Array, quiet
+from relcli.formula.tape import Tape
+from relcli.methods.study import Study
 from relcli.model.budget import Budget
-from relcli.model.expression.tape import Tape
 from relcli.model.limit_state import LimitState
+from relcli.numerics.arrays import Array, quiet
 from relcli.problem.asking import tape_of, unit_of
 from relcli.problem.problem import Problem, model_of, scope_of
 from relcli.sampling.blocks import plan
@@ -86,8 +86,8 @@ class Quantities:
             for block in plan(count, size, size):
                 yield sampler.points(block)[:, np.argsort(sample_order(block.size))]
             return
-        from relcli.life.events import setting_of
-        from relcli.life.states import given_evidence
+        from relcli.events.life import setting_of
+        from relcli.methods.life.states import given_evidence
 
         with quiet():
             setting = setting_of(self.evidence, self.budget, EXPENSIVE if runner else FULL, runner)

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from relcli.analysis.per_step import as_judged
-from relcli.analysis.requirement import decided, obstacle
-from relcli.analysis.study import Study
+from relcli.analysis.verdict import decided, obstacle
+from relcli.methods.study import Study
 from relcli.model.model import Model
-from relcli.model.notices import Code, Notice
+from relcli.notices import Code, Notice
 from relcli.results.first_order import check_of
 from relcli.results.result import Result, signed_beta
 from relcli.results.sampled import SampledResult

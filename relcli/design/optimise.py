@@ -6,23 +6,23 @@ from functools import lru_cache
 
 import numpy as np
 
-from relcli.analysis.dispatch import analyse
 from relcli.analysis.examine import examine
-from relcli.analysis.hindsight import with_hindsight
 from relcli.analysis.per_step import as_judged
-from relcli.analysis.study import Study
+from relcli.analysis.run import analyse
 from relcli.design.betas import Subject
 from relcli.design.choosing import STOPS, Choice, why_stopped
 from relcli.design.descent import Descent, Found, Goal, allowance
 from relcli.design.holding import held_to
 from relcli.design.solve import with_fixed_samples
 from relcli.design.varied import Values, Varied
+from relcli.diagnostics.diagnose import with_hindsight
 from relcli.errors import InputError, listing
-from relcli.model import normal
-from relcli.model.arrays import Array
-from relcli.model.elements import vector_of
-from relcli.model.expression.tape import Tape
-from relcli.model.notices import Code, Notice
+from relcli.formula.elements import vector_of
+from relcli.formula.tape import Tape
+from relcli.methods.study import Study
+from relcli.notices import Code, Notice
+from relcli.numerics import normal
+from relcli.numerics.arrays import Array
 from relcli.problem.asking import tape_of
 from relcli.problem.problem import Problem, model_of, scope_of, with_values
 from relcli.results.additions import Constraint, Optimum

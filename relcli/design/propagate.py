@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from relcli.analysis.dispatch import space_of
+from relcli.analysis.run import space_of
 from relcli.design.draws import Quantities
 from relcli.design.shares import shares_of
 from relcli.errors import InputError, SolverBroken
 from relcli.estimators.histogram import Histogram
 from relcli.estimators.spread import RUNS, far_quantiles
-from relcli.model.arrays import Array, quiet
+from relcli.formula.tape import Tape
 from relcli.model.budget import BudgetSpent
-from relcli.model.expression.tape import Tape
-from relcli.model.notices import Code, Notice
+from relcli.notices import Code, Notice
+from relcli.numerics.arrays import Array, quiet
 from relcli.results.propagation import Propagation, Quantile
 from relcli.results.result import OUT_OF_EVALUATIONS, Interrupted, NoAnswer, Status, finite
 from relcli.results.sampled import INTERRUPTED

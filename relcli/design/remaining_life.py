@@ -2,10 +2,10 @@
 
 import math
 
-from relcli.analysis.dispatch import analyse
-from relcli.analysis.study import Study
+from relcli.analysis.run import analyse
 from relcli.design.trials import Abandoned, Trials
-from relcli.model import normal
+from relcli.methods.study import Study
+from relcli.numerics import normal
 from relcli.problem.limits import MAX_STEPS
 from relcli.problem.problem import model_of, value_of, with_values
 from relcli.results.additions import Trial

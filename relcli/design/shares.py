@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from relcli.estimators.spread import REPLICATES, sobol_indices
-from relcli.model.elements import by_vector, vector_of
-from relcli.model.joint.joint import Joint
+from relcli.formula.elements import by_vector, vector_of
+from relcli.joint.joint import Joint
 from relcli.results.propagation import Index
 from relcli.results.result import Named
 from relcli.sampling.streams import Draws, Stream

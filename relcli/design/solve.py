@@ -5,15 +5,15 @@ from dataclasses import replace
 
 from relcli.analysis.examine import examine
 from relcli.analysis.per_step import as_judged
-from relcli.analysis.study import Study
 from relcli.design.bracketing import Bracket, DeadEnd, bracket_from, bracket_within
 from relcli.design.holding import held_to
 from relcli.design.remaining_life import last_end
 from relcli.design.trials import Abandoned, Gap, Trials
 from relcli.errors import InputError
 from relcli.methods import METHODS
-from relcli.model import normal
-from relcli.model.roots import find_root
+from relcli.methods.study import Study
+from relcli.numerics import normal
+from relcli.numerics.roots import find_root
 from relcli.problem.problem import Problem, model_of, parent_moments, target_of, value_of, with_values
 from relcli.results.additions import Solved
 from relcli.results.result import Interrupted, NoAnswer, Result, finite

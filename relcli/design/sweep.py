@@ -6,9 +6,9 @@ from dataclasses import replace
 from itertools import product
 
 from relcli.analysis.examine import examine
-from relcli.analysis.study import Study
 from relcli.errors import InputError, Unsuited
 from relcli.methods import METHODS
+from relcli.methods.study import Study
 from relcli.problem.problem import Problem, changes_of, target_of, with_values
 from relcli.results.result import Named, NoAnswer, Result, Status, signed_beta
 

@@ -2,11 +2,11 @@
 
 import math
 
-from relcli.analysis.dispatch import analyse
 from relcli.analysis.per_step import as_judged
-from relcli.analysis.study import Study
+from relcli.analysis.run import analyse
 from relcli.errors import InputError
 from relcli.methods import METHODS
+from relcli.methods.study import Study
 from relcli.problem.problem import Problem, model_of, with_values
 from relcli.results.additions import Trial
 from relcli.results.result import Status, signed_beta

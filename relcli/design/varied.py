@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.errors import InputError
-from relcli.model.arrays import Array
+from relcli.numerics.arrays import Array
 from relcli.problem.problem import Problem, changes_of, target_of, value_of
 
 _MOST_COMBINATIONS = 20_000

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from relcli.model.roots import find_root
+from relcli.numerics.roots import find_root
 
 _TAIL = 0.025
 _MOST_BY_SUMMING = 10**7  # a run this short would take longer to import SciPy than to sample

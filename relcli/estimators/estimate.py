@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from relcli.model.normal import Z_95
+from relcli.numerics.normal import Z_95
 
 FEW_SAMPLES = 10  # with fewer degrees of freedom, a few samples decide both the estimate and its error
 ENOUGH_FREEDOM = 30  # a cov with fewer degrees of freedom is itself uncertain by more than an eighth

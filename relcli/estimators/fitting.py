@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from relcli.estimators.mixture import MixtureComponent
-from relcli.model.arrays import Array, Indices, length
+from relcli.numerics.arrays import Array, Indices, length
 
 _MOST_CLUSTERS = 12
 FEW_VARIABLES = 6  # up to which a few hundred points show a whole covariance matrix

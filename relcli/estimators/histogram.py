@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcli.model.arrays import Array
+from relcli.numerics.arrays import Array
 
 _BINS = 22
 _SAMPLES_FOR_EDGES = 100_000

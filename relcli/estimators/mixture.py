@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcli.model.arrays import Array, log_sum
+from relcli.numerics.arrays import Array, log_sum
 from relcli.sampling.streams import Draws
 
 # A component narrower than the standard normal can give unbounded weights, so part of its share goes to versions of it

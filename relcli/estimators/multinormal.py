@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from relcli.model import normal
-from relcli.model.arrays import Array
+from relcli.numerics import normal
+from relcli.numerics.arrays import Array
 from relcli.sampling.streams import Draws, Stream
 
 _DEPENDENT = 1e-10  # a variable with less variance than this left is a combination of the earlier ones

@@ -6,9 +6,9 @@ import numpy as np
 
 from relcli.estimators.multinormal import all_below, both_below
 from relcli.estimators.union import sampled_pf
-from relcli.model import normal
-from relcli.model.arrays import Array
 from relcli.model.system import Gate
+from relcli.numerics import normal
+from relcli.numerics.arrays import Array
 
 _CERTAIN = 37  # a β beyond which a component's state is fixed
 _MOST_CASES = 3000

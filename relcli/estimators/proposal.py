@@ -11,7 +11,7 @@ from relcli.estimators.fitting import FEW_VARIABLES, clusters, fit_component
 from relcli.estimators.mixture import MixtureComponent, Outlier, SamplingDensity
 from relcli.estimators.scouting import settle, varied
 from relcli.estimators.weighing import Sums, refit, weigh
-from relcli.model.arrays import Array, Mask, length, log_sum
+from relcli.numerics.arrays import Array, Mask, length, log_sum
 from relcli.sampling.streams import Draws
 from relcli.space.event import PerformanceFunction
 

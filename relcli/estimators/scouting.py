@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from relcli.model.arrays import Array
+from relcli.numerics.arrays import Array
 from relcli.sampling.streams import Draws
 from relcli.space.event import PerformanceFunction
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from relcli.estimators.subset import simulate_subsets
-from relcli.model.arrays import Array
-from relcli.model.expression.special import normal_quantile
+from relcli.formula.special import normal_quantile
+from relcli.numerics.arrays import Array
 from relcli.sampling.sobol import BITS, scrambled_sobol
 from relcli.sampling.streams import Draws
 from relcli.space.event import PerformanceFunction

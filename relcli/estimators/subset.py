@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.estimators.estimate import Estimate
-from relcli.model.arrays import Array, Indices, Mask
+from relcli.numerics.arrays import Array, Indices, Mask
 from relcli.sampling.streams import Draws
 from relcli.space.event import PerformanceFunction
 

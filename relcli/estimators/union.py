@@ -10,8 +10,8 @@ import math
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from relcli.model.arrays import Array
 from relcli.model.system import Gate
+from relcli.numerics.arrays import Array
 from relcli.sampling.streams import Draws, Stream
 
 _NUMBERS, _NUMBERS_AT_ONCE = 6_000_000, 500_000  # samples times planes

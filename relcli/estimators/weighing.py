@@ -8,7 +8,7 @@ import numpy as np
 from relcli.estimators.estimate import Estimate
 from relcli.estimators.fitting import fit_component, tempered
 from relcli.estimators.mixture import SamplingDensity
-from relcli.model.arrays import Array, log_sum
+from relcli.numerics.arrays import Array, log_sum
 from relcli.sampling.streams import Draws
 from relcli.space.event import PerformanceFunction
 

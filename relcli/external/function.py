@@ -12,7 +12,7 @@ from typing import Any
 
 from relcli.errors import SolverBroken
 from relcli.external.processes import Outcome, Processes, Stopped, exit_text, tail_of, timed_out
-from relcli.model.elements import by_vector
+from relcli.formula.elements import by_vector
 from relcli.model.external import Function, Solver
 
 _HOST = Path(__file__).with_name("function_host.py")

@@ -11,7 +11,7 @@ from pathlib import Path
 from relcli.errors import Fault, InputError, SolverBroken, listing
 from relcli.external.processes import Outcome, timed_out
 from relcli.model.external import FIELD_WIDTH, Command, Function, Slot, Solver, Template
-from relcli.model.notices import Code, Notice
+from relcli.notices import Code, Notice
 
 FORMAT_VERSION = 1
 APPLICATION_ID = 0x524C434A  # RLCJ

@@ -15,9 +15,9 @@ from relcli.external.command import FOLDERS_KEPT
 from relcli.external.executors import Executor
 from relcli.external.journal import Journal
 from relcli.external.processes import Outcome
-from relcli.model.arrays import Array
 from relcli.model.budget import Budget
 from relcli.model.external import Runner, Solver
+from relcli.numerics.arrays import Array
 
 _FIRST_FAILURES = 8  # so many in a row at the start mean that the model does not work at all
 _MOST_REMEMBERED, _BYTES_REMEMBERED = 2_000_000, 200_000_000

@@ -13,8 +13,8 @@ from relcli.fitting.goodness import goodness
 from relcli.fitting.intervals import band, rate_of, standard_errors
 from relcli.fitting.predictive import predictive
 from relcli.fitting.sample import Sample
-from relcli.model.arrays import Array
-from relcli.model.notices import Code, Notice
+from relcli.notices import Code, Notice
+from relcli.numerics.arrays import Array
 
 _RETURN_PERIODS, _FRACTILES = (10.0, 50.0, 100.0), (0.05, 0.5, 0.95)
 _Asked = list[tuple[float, float | None]]  # p, and the return period if it was asked for as one

@@ -10,7 +10,7 @@ from relcli.fitting.estimate import Estimation, first_axes
 from relcli.fitting.forms import LocationScale
 from relcli.fitting.likelihood import log_density, log_tails
 from relcli.fitting.moments import matched, summary
-from relcli.model.arrays import Array, Indices
+from relcli.numerics.arrays import Array, Indices
 
 SEED = 1917
 _U = np.linspace(-6, 6, 601)

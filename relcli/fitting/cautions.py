@@ -9,9 +9,9 @@ from relcli.fitting.estimate import distribution_of
 from relcli.fitting.fit import Fit, FitResult, Goodness
 from relcli.fitting.intervals import SHORT, is_calibrated, is_profiled, rate_of
 from relcli.fitting.sample import Sample
-from relcli.model import normal
-from relcli.model.arrays import Array, at
-from relcli.model.notices import Code, Notice
+from relcli.notices import Code, Notice
+from relcli.numerics import normal
+from relcli.numerics.arrays import Array, at
 
 _SHORT_FOR_A_TAIL = 30
 _POOR = 0.05

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from relcli.model.arrays import Array, Indices, Mask, quiet
+from relcli.numerics.arrays import Array, Indices, Mask, quiet
 
 # From points of the shape (climbs, trials, 3), and which climbs those are, to a height for each point
 Height: TypeAlias = Callable[[Array, Indices], Array]

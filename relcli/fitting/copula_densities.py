@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from relcli.model.arrays import Array
+from relcli.numerics.arrays import Array
 
 
 def log_density(family: str, u: Array, df: float | None = None) -> Callable[[float], Array]:

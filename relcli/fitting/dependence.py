@@ -11,10 +11,10 @@ from relcli.errors import plural, shorten
 from relcli.fitting.copula_densities import log_density
 from relcli.fitting.fit import NoFit
 from relcli.fitting.sample import Sample
-from relcli.model.arrays import Array
-from relcli.model.copulas.elliptical import LEAST_DF, Student
-from relcli.model.copulas.families import FAMILIES, SIGNS
-from relcli.model.notices import Code, Notice
+from relcli.joint.copulas.elliptical import LEAST_DF, Student
+from relcli.joint.copulas.families import FAMILIES, SIGNS
+from relcli.notices import Code, Notice
+from relcli.numerics.arrays import Array
 
 _ONE_SIDED = ("clayton", "gumbel")  # the others look the same when turned, or take a negative tau
 _CORNERS = {"both high": (1, 1), "both low": (-1, -1), "high with low": (1, -1), "low with high": (-1, 1)}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.fitting.sample import Sample
-from relcli.model.arrays import Array
+from relcli.numerics.arrays import Array
 
 _FEWEST_ABOVE, _THRESHOLDS = 5, 120
 _EACH_END, _BETWEEN = 200, 400  # points drawn of a long record

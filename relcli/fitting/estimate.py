@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relcli.distributions import FAMILIES
+from relcli.distributions.base import Distribution, ParameterError
+from relcli.distributions.modifiers import Shifted
 from relcli.fitting.climb import Summits, climb
 from relcli.fitting.fit import WAYS, Fit, NoFit
 from relcli.fitting.likelihood import log_likelihood
 from relcli.fitting.moments import matched, summary
 from relcli.fitting.sample import Sample
 from relcli.fitting.standard import Standard, standardised
-from relcli.model.arrays import Array, quiet
-from relcli.model.distributions import FAMILIES
-from relcli.model.distributions.base import Distribution, ParameterError
-from relcli.model.distributions.modifiers import Shifted
-from relcli.model.notices import Code, Notice
+from relcli.notices import Code, Notice
+from relcli.numerics.arrays import Array, quiet
 
 _MOST_TO_START, _MOST_TO_FINISH = 400, 20_000  # different values
 _WIDENINGS = np.log([1, 1.5, 2.5, 5, 15, 100, 1e4, 1e8])  # of a start, until it covers all the values

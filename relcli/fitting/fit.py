@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from relcli.model.notices import Notice
+from relcli.notices import Notice
 
 WAYS = ("mle", "lmoments", "moments")
 

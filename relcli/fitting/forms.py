@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from relcli.model.arrays import Array, quiet
+from relcli.numerics.arrays import Array, quiet
 
 LOCATED, SHAPED, SCALED, SCALED_AND_SHAPED = (0, 1), (0, 1, 2), (1,), (1, 2)
 

@@ -15,7 +15,7 @@ from relcli.fitting.likelihood import log_tails
 from relcli.fitting.moments import matched, summary
 from relcli.fitting.sample import Sample
 from relcli.fitting.standard import Standard
-from relcli.model.arrays import Array, log_complement, quiet
+from relcli.numerics.arrays import Array, log_complement, quiet
 
 TEST = "anderson-darling"
 _REPLICAS, _LEAST_REPLICAS = 199, 39

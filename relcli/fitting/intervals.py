@@ -10,8 +10,8 @@ from relcli.fitting.estimate import Estimation, first_axes
 from relcli.fitting.fit import Fit
 from relcli.fitting.profile import extremes
 from relcli.fitting.sample import Sample
-from relcli.model.arrays import Array, quiet
-from relcli.model.normal import Z_95
+from relcli.numerics.arrays import Array, quiet
+from relcli.numerics.normal import Z_95
 
 SHORT = 15  # values
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from relcli.fitting.sample import Sample
-from relcli.model.arrays import Array, log_complement, quiet
-from relcli.model.normal import LOG_ROOT_2PI
+from relcli.numerics.arrays import Array, log_complement, quiet
+from relcli.numerics.normal import LOG_ROOT_2PI
 
 Parameters: TypeAlias = Mapping[str, Array | float]
 Tails: TypeAlias = tuple[Any, Any]

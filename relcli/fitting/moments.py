@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from relcli.fitting.forms import LocationScale, share_of
-from relcli.model.arrays import Array, quiet
+from relcli.numerics.arrays import Array, quiet
 
 _LN_2, _LN_3, _ROOT_PI = math.log(2), math.log(3), math.sqrt(math.pi)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)

@@ -5,18 +5,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from relcli.distributions.base import Distribution
+from relcli.distributions.gamma_beta import Gamma
+from relcli.distributions.modifiers import Exponentiated
+from relcli.distributions.student import StudentT
 from relcli.fitting.fit import Fit, NoFit
 from relcli.fitting.likelihood import log_likelihood
 from relcli.fitting.posterior_forms import Coordinates
 from relcli.fitting.sample import Sample
-from relcli.model.arrays import Array, quiet
-from relcli.model.distributions.base import Distribution
-from relcli.model.distributions.gamma_beta import Gamma
-from relcli.model.distributions.modifiers import Exponentiated
-from relcli.model.distributions.student import StudentT
-from relcli.model.expression.graph import Graph
-from relcli.model.joint.program import FromNormalImage
-from relcli.model.joint.routines import Numerical
+from relcli.formula.graph import Graph
+from relcli.joint.program import FromNormalImage
+from relcli.joint.routines import Numerical
+from relcli.numerics.arrays import Array, quiet
 
 _MOST_VALUES, _GROUP_WIDTH = 200, 0.12
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from relcli.fitting.fit import Fit, NoFit
 from relcli.fitting.sample import Sample
-from relcli.model.arrays import Array
+from relcli.numerics.arrays import Array
 
 _LN_10 = math.log(10)
 _SHAPE_STD, _SKEW_STD, _USUAL_DF = 0.5, 1.5, 10.0

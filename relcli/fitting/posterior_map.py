@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage, special
 from scipy.interpolate import Akima1DInterpolator
 
-from relcli.model.arrays import Array, log_sum
+from relcli.numerics.arrays import Array, log_sum
 
 LogDensity: TypeAlias = Callable[[Array], Array]  # of a row for each coordinate
 

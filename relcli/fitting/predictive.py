@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from relcli.distributions.base import Distribution
+from relcli.distributions.curve import FractileSpline, Stretch
+from relcli.distributions.mixture import mixed
+from relcli.distributions.quadrature import moments
 from relcli.fitting.estimate import distribution_of
 from relcli.fitting.fit import Fit, NoFit
 from relcli.fitting.intervals import rate_of
 from relcli.fitting.likelihood import log_tails
 from relcli.fitting.posterior import Posterior, posterior_of
 from relcli.fitting.sample import Sample
-from relcli.model.arrays import Array, at, log_complement, quiet
-from relcli.model.distributions.base import Distribution
-from relcli.model.distributions.curve import FractileSpline, Stretch
-from relcli.model.distributions.mixture import mixed
-from relcli.model.distributions.quadrature import moments
+from relcli.numerics.arrays import Array, at, log_complement, quiet
 
 _MOMENTS_REACH = 3.090232306167813  # the 0.1 % and 99.9 % fractiles
 _RADIUS, _REACH, _GAP = 8.0, 7.2, 0.4  # in standard deviations: of the nodes, of the curve, and between its knots

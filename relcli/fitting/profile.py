@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from relcli.model.arrays import Array, Indices, quiet
-from relcli.model.normal import Z_95
+from relcli.numerics.arrays import Array, Indices, quiet
+from relcli.numerics.normal import Z_95
 
 _DIRECTIONS, _ROUNDS, _PROJECTIONS = 150, 60, 30
 _FINE = 0.004  # a step along the edge, in standard errors. The level's error is of the order of its square.

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from relcli.model.arrays import Array
-from relcli.model.notices import Notice
+from relcli.notices import Notice
+from relcli.numerics.arrays import Array
 
 
 class Dropped(NamedTuple):

@@ -14,13 +14,13 @@ from relcli.estimators.subset import CHAIN_COST
 from relcli.estimators.weighing import Sums
 from relcli.methods.importance import TOO_MANY_REGIONS, ImportanceRun
 from relcli.methods.mc import McRun
-from relcli.methods.shared.options import Options
-from relcli.methods.shared.preparation import validation_level
-from relcli.methods.shared.runner import Run, carry_out, common_fields
+from relcli.methods.options import Options
+from relcli.methods.preparation import validation_level
+from relcli.methods.runner import Run, carry_out, common_fields
 from relcli.methods.subset import SubsetRun
-from relcli.model.arrays import Array
 from relcli.model.budget import BudgetSpent
-from relcli.model.notices import Code, Notice
+from relcli.notices import Code, Notice
+from relcli.numerics.arrays import Array
 from relcli.results.result import record
 from relcli.results.sampled import SampledResult, shared_by
 from relcli.sampling.streams import Draws, Stream

@@ -8,12 +8,12 @@ from scipy import special
 
 from relcli.estimators.crossings import Grid, Lines
 from relcli.estimators.estimate import ENOUGH_FREEDOM
-from relcli.methods.shared.along_lines import EXPENSIVE_TOLERANCE, TOLERANCE, UNKNOWN_BETA, LinesResult, LinesRun
-from relcli.methods.shared.options import Options
-from relcli.methods.shared.runner import carry_out
-from relcli.model import normal
-from relcli.model.arrays import Array, length
-from relcli.model.notices import Code, Notice, without
+from relcli.methods.along_lines import EXPENSIVE_TOLERANCE, TOLERANCE, UNKNOWN_BETA, LinesResult, LinesRun
+from relcli.methods.options import Options
+from relcli.methods.runner import carry_out
+from relcli.notices import Code, Notice, without
+from relcli.numerics import normal
+from relcli.numerics.arrays import Array, length
 from relcli.results.result import NoAnswer, record
 from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.streams import Stream

@@ -9,14 +9,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from relcli.errors import listing
-from relcli.methods.shared.options import Options
-from relcli.methods.shared.plane import Plane
-from relcli.methods.shared.self_check import check_if_wanted, wants_check
-from relcli.model import normal
-from relcli.model.arrays import length
+from relcli.formula.alternatives import can_jump
+from relcli.methods.options import Options
+from relcli.methods.plane import Plane
+from relcli.methods.second_opinion import check_if_wanted, wants_check
 from relcli.model.budget import BudgetSpent
-from relcli.model.expression.alternatives import can_jump
-from relcli.model.notices import Code, Notice
+from relcli.notices import Code, Notice
+from relcli.numerics import normal
+from relcli.numerics.arrays import length
 from relcli.results.first_order import Check, FormResult
 from relcli.results.result import NoAnswer, Status
 from relcli.search.course import Search, Step

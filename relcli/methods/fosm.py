@@ -3,9 +3,9 @@
 import math
 
 from relcli.errors import listing
-from relcli.methods.shared.options import Options
-from relcli.methods.shared.plane import Plane
-from relcli.model import normal
+from relcli.methods.options import Options
+from relcli.methods.plane import Plane
+from relcli.numerics import normal
 from relcli.results.first_order import FosmResult
 from relcli.results.result import NoAnswer, Result, by_variable, finite
 from relcli.space.moments import Linearised, linearised_at_means

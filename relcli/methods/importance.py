@@ -10,11 +10,11 @@ from relcli.estimators.estimate import Estimate
 from relcli.estimators.mixture import SamplingDensity
 from relcli.estimators.proposal import best_of
 from relcli.estimators.weighing import Sums, weigh
-from relcli.methods.shared.options import Options
-from relcli.methods.shared.preparation import Preparation, prepare
-from relcli.methods.shared.runner import carry_out, common_fields
-from relcli.model.arrays import Array, length
-from relcli.model.notices import Code, Notice
+from relcli.methods.options import Options
+from relcli.methods.preparation import Preparation, prepare
+from relcli.methods.runner import carry_out, common_fields
+from relcli.notices import Code, Notice
+from relcli.numerics.arrays import Array, length
 from relcli.results.result import Named, by_variable, finite, record
 from relcli.results.sampled import SampledResult
 from relcli.sampling.blocks import SampleBlock, in_order, passes_a_decade, plan

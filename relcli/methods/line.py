@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.estimators.crossings import Grid, Lines
-from relcli.methods.shared.along_lines import EXPENSIVE_TOLERANCE, TOLERANCE, UNKNOWN_BETA, LinesResult, LinesRun
-from relcli.methods.shared.options import Options
-from relcli.methods.shared.runner import carry_out
-from relcli.model import normal
-from relcli.model.arrays import Array, length, log_sum
+from relcli.methods.along_lines import EXPENSIVE_TOLERANCE, TOLERANCE, UNKNOWN_BETA, LinesResult, LinesRun
+from relcli.methods.options import Options
+from relcli.methods.runner import carry_out
+from relcli.numerics import normal
+from relcli.numerics.arrays import Array, length, log_sum
 from relcli.results.result import Named, by_variable, record
 from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.streams import Stream

@@ -10,11 +10,11 @@ from typing import NamedTuple
 from relcli.estimators import binomial
 from relcli.estimators.histogram import Bin, Histogram
 from relcli.estimators.replicates import Replicates
-from relcli.methods.shared.options import Options
-from relcli.model import normal
-from relcli.model.arrays import Array
+from relcli.methods.options import Options
 from relcli.model.differences import ExternalLimitState
-from relcli.model.notices import Code, Notice
+from relcli.notices import Code, Notice
+from relcli.numerics import normal
+from relcli.numerics.arrays import Array
 from relcli.results.result import Interrupted, NoAnswer, finite, record
 from relcli.results.sampled import INTERRUPTED, SampledResult, budget_notice, undefined_notice
 from relcli.sampling.blocks import SampleBlock, available_cores, in_order, keep_freed_memory, passes_a_decade

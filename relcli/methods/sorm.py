@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from relcli.methods import form
-from relcli.methods.shared.options import Options
-from relcli.methods.shared.plane import Plane
-from relcli.model import normal
-from relcli.model.arrays import Array, at
+from relcli.methods.options import Options
+from relcli.methods.plane import Plane
+from relcli.numerics import normal
+from relcli.numerics.arrays import Array, at
 from relcli.results.first_order import FormResult
 from relcli.results.result import Named, NoAnswer, finite, record
 from relcli.search.course import Search

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from relcli.estimators.estimate import Estimate
 from relcli.estimators.subset import CHAIN_COST, Level, SubsetSimulation, simulate_subsets
-from relcli.methods.shared.options import Options
-from relcli.methods.shared.runner import carry_out, common_fields
-from relcli.methods.shared.self_check import self_check
+from relcli.methods.options import Options
+from relcli.methods.runner import carry_out, common_fields
+from relcli.methods.second_opinion import self_check
 from relcli.model.budget import BudgetSpent
-from relcli.model.notices import Code, Notice
+from relcli.notices import Code, Notice
 from relcli.results.result import record
 from relcli.results.sampled import SampledResult
 from relcli.sampling.blocks import in_order

@@ -7,10 +7,10 @@ import numpy as np
 
 from relcli.estimators.estimate import Estimate
 from relcli.estimators.subset import simulate_subsets
-from relcli.methods.shared.options import Options
-from relcli.methods.shared.runner import common_fields
+from relcli.methods.options import Options
+from relcli.methods.runner import common_fields
 from relcli.model.budget import BudgetSpent
-from relcli.model.notices import Code, Notice
+from relcli.notices import Code, Notice
 from relcli.results.result import Interrupted, Named, NoAnswer, Status, by_variable, record
 from relcli.results.sampled import INTERRUPTED, SampledResult
 from relcli.sampling.blocks import keep_freed_memory

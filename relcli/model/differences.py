@@ -4,17 +4,17 @@ from decimal import Decimal
 
 import numpy as np
 
+from relcli.distributions.gaussian import Normal
 from relcli.errors import listing
-from relcli.model.arrays import Array, quiet
-from relcli.model.distributions.gaussian import Normal
-from relcli.model.elements import by_vector, vector_of
-from relcli.model.expression.derivatives import Piece
-from relcli.model.expression.tape import Tape
+from relcli.formula.derivatives import Piece
+from relcli.formula.elements import by_vector, vector_of
+from relcli.formula.tape import Tape
+from relcli.joint.joint import Joint, joint_of
+from relcli.joint.normals import EquivalentNormals
 from relcli.model.external import External, Runner
-from relcli.model.joint.joint import Joint, joint_of
-from relcli.model.joint.normals import EquivalentNormals
 from relcli.model.limit_state import AtMeans, LimitState, Point
-from relcli.model.notices import Code, Notice
+from relcli.notices import Code, Notice
+from relcli.numerics.arrays import Array, quiet
 
 _CURVATURE_STEPS = 12  # second differences divide the output's rounding by the step squared, so theirs is longer
 _DIGITS_NEEDED = 200  # units of an output's last digit that a step should move it by

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcli.model.arrays import Array
+from relcli.formula.elements import vector_of
+from relcli.formula.tape import Tape
 from relcli.model.budget import Budget
-from relcli.model.elements import vector_of
-from relcli.model.expression.tape import Tape
-from relcli.model.notices import Notice
+from relcli.notices import Notice
+from relcli.numerics.arrays import Array
 
 # Of finite differences, in standard deviations. It is not round, so an output with few digits has been rounded.
 _USUAL_STEP = 0.02 * (1 + math.pi * 1e-4)

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Generic, NamedTuple, TypeVar
 
-from relcli.model.arrays import Array
-from relcli.model.expression.tape import Tape
+from relcli.formula.tape import Tape
+from relcli.numerics.arrays import Array
 
 Model = TypeVar("Model")  # a model holds its life, and a life holds models
 

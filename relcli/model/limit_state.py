@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcli.model.arrays import Array, length, quiet
+from relcli.formula.derivatives import Expansion, Piece
+from relcli.formula.tape import Tape
+from relcli.joint.joint import Joint
+from relcli.joint.normals import EquivalentNormals
 from relcli.model.budget import Budget
-from relcli.model.expression.derivatives import Expansion, Piece
-from relcli.model.expression.tape import Tape
-from relcli.model.joint.joint import Joint
-from relcli.model.joint.normals import EquivalentNormals
-from relcli.model.notices import Code, Notice
+from relcli.notices import Code, Notice
+from relcli.numerics.arrays import Array, length, quiet
 
 _KINK = Notice(
     Code.KINK_AT_MEANS, "g has a kink at the means, and FOSM sees only one side of it. Check with --method mc."

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
-from relcli.model.expression.parser import Formula
-from relcli.model.expression.tape import Tape
-from relcli.model.joint.joint import Joint
-from relcli.model.notices import Notice
-from relcli.model.variable import Variable
+from relcli.formula.parser import Formula
+from relcli.formula.tape import Tape
+from relcli.joint.joint import Joint
+from relcli.joint.variable import Variable
+from relcli.notices import Notice
 
 if TYPE_CHECKING:
     from relcli.model.external import External

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from relcli.model.expression.graph import Graph
-from relcli.model.expression.tape import Tape
+from relcli.formula.graph import Graph
+from relcli.formula.tape import Tape
 
 _LONGEST_INSERTION = 20_000  # parts times rank; beyond it, sorting them all takes fewer operations
 

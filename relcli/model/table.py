@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from relcli.model.arrays import Array
-from relcli.model.expression.graph import Graph
-from relcli.model.joint.program import LookUp
-from relcli.model.piecewise import Axis, Piecewise, steps_at
+from relcli.formula.graph import Graph
+from relcli.joint.program import LookUp
+from relcli.numerics.arrays import Array
+from relcli.numerics.piecewise import Axis, Piecewise, steps_at
 
 _ROUNDING = 1e-14  # 0.1 + 0.2 is inside a table that ends at 0.3
 

@@ -4,11 +4,11 @@ import re
 from collections.abc import Mapping, Sequence
 
 from relcli.errors import InputError, listing, shorten, suggestion
-from relcli.model.expression.operations import BUILT_IN_CONSTANTS
-from relcli.model.expression.parser import parse
-from relcli.model.expression.tape import Tape
-from relcli.model.expression.tokens import FormulaError
-from relcli.model.expression.vectors import Term
+from relcli.formula.operations import BUILT_IN_CONSTANTS
+from relcli.formula.parser import parse
+from relcli.formula.tape import Tape
+from relcli.formula.tokens import FormulaError
+from relcli.formula.vectors import Term
 from relcli.problem.scope import Scope
 
 

@@ -7,22 +7,22 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from relcli.errors import InputError
-from relcli.model.elements import vector_of
-from relcli.model.expression.parser import Formula
-from relcli.model.joint.block import Block
-from relcli.model.joint.joint import joint_of
+from relcli.formula.elements import vector_of
+from relcli.formula.parser import Formula
+from relcli.joint.block import Block
+from relcli.joint.joint import joint_of
 from relcli.model.model import Margin, Model, System
-from relcli.model.notices import Code, Notice, without
-from relcli.problem.ambiguities import ambiguities
+from relcli.notices import Code, Notice, without
 from relcli.problem.build_correlation import build_correlation
-from relcli.problem.build_limit_state import build_limit_state
-from relcli.problem.build_names import build_names
 from relcli.problem.draft import Draft
-from relcli.problem.held import lost_dependence
+from relcli.problem.lint.ambiguities import ambiguities
+from relcli.problem.lint.held import lost_dependence
+from relcli.problem.lint.suspicions import suspicions
 from relcli.problem.overrides import END, TIME_TARGETS, Target
 from relcli.problem.scope import OutputsAreVectors, Scope, named_nodes
+from relcli.problem.sections.limit_state import build_limit_state
+from relcli.problem.sections.names import build_names
 from relcli.problem.source import Faults, Refusal
-from relcli.problem.suspicions import suspicions
 
 if TYPE_CHECKING:
     from relcli.model.external import External
@@ -96,7 +96,7 @@ def _build(
     warnings: list[Notice] = []
     fields: Sequence[Block] = ()
     if any(stated.is_field for stated in draft.variables.values()):
-        from relcli.problem.build_fields import build_fields
+        from relcli.problem.sections.fields import build_fields
 
         fields = build_fields(draft, scope, variables, faults, warnings)
     pairs = build_correlation(draft, scope, variables, faults, warnings)
@@ -153,7 +153,7 @@ def _build_external(draft: Draft, scope: Scope, variables: int | None) -> Extern
     lengths = {name: len(term) for name, term in terms.items() if isinstance(term, tuple)}
     lengths |= {name: scope.lengths[name] for name in solver.outputs if name in scope.lengths}
     if lengths or isinstance(solver.call, Command):
-        from relcli.problem.model_vectors import with_elements
+        from relcli.problem.sections.external_vectors import with_elements
 
         guessed = set(solver.outputs) - draft.output_sizes.keys()
         solver = with_elements(solver, lengths, guessed, draft.model_line)

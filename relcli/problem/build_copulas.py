@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 
 from relcli.errors import listing
-from relcli.model.copulas.base import Copula
-from relcli.model.copulas.elliptical import LEAST_DF, GaussianCopula, Student
-from relcli.model.copulas.families import FAMILIES, SIGNS
-from relcli.model.correlation import Pair, StatedCopula
-from relcli.model.joint.copula import Joined
-from relcli.model.notices import Code, Notice
-from relcli.model.variable import Variable
+from relcli.joint.copula import Joined
+from relcli.joint.copulas.base import Copula
+from relcli.joint.copulas.elliptical import LEAST_DF, GaussianCopula, Student
+from relcli.joint.copulas.families import FAMILIES, SIGNS
+from relcli.joint.correlation import Pair, StatedCopula
+from relcli.joint.variable import Variable
+from relcli.notices import Code, Notice
 from relcli.problem.build_correlation import members_of
 from relcli.problem.draft import CopulaDraft, Draft
 from relcli.problem.limits import MAX_IN_A_COPULA

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from itertools import product
 
 from relcli.errors import listing
-from relcli.model.correlation import Pair, contradiction
-from relcli.model.elements import vector_of
-from relcli.model.notices import Code, Notice
-from relcli.model.variable import Variable
+from relcli.formula.elements import vector_of
+from relcli.joint.correlation import Pair, contradiction
+from relcli.joint.variable import Variable
+from relcli.notices import Code, Notice
 from relcli.problem.draft import Draft, PairDraft
 from relcli.problem.scope import Scope
 from relcli.problem.source import Faults, Refusal
@@ -106,7 +106,7 @@ def members_of(name: str, scope: Scope, line: int) -> list[str]:
 
 
 def in_normal_space(kind: str, first: Variable, second: Variable, rho: float, line: int) -> float:
-    from relcli.model import nataf
+    from relcli.joint import nataf
 
     if kind != "pearson":
         return nataf.from_spearman(rho) if kind == "spearman" else rho

@@ -6,15 +6,15 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 
 from relcli.errors import listing, shorten
-from relcli.model.arrays import Array
-from relcli.model.elements import vector_of
-from relcli.model.expression.graph import Graph
-from relcli.model.expression.operations import COMPARISONS, TESTS
-from relcli.model.expression.parser import Formula
-from relcli.model.expression.tape import Tape
-from relcli.model.expression.vectors import elements_of, nearly_whole
+from relcli.formula.elements import vector_of
+from relcli.formula.graph import Graph
+from relcli.formula.operations import COMPARISONS, TESTS
+from relcli.formula.parser import Formula
+from relcli.formula.tape import Tape
+from relcli.formula.vectors import elements_of, nearly_whole
 from relcli.model.life import Condition, Life, Measurement, Renewal
 from relcli.model.model import Model
+from relcli.numerics.arrays import Array
 from relcli.problem.draft import Draft, ObservationDraft, TimeDraft, VariableDraft
 from relcli.problem.limits import MAX_OBSERVATIONS, MAX_STEPS
 from relcli.problem.overrides import Target

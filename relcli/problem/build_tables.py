@@ -3,8 +3,8 @@
 import numpy as np
 
 from relcli.errors import plural
-from relcli.model.arrays import Array, quiet
 from relcli.model.table import LookupTable
+from relcli.numerics.arrays import Array, quiet
 from relcli.problem.draft import TableDraft, Value
 from relcli.problem.scope import Scope
 from relcli.problem.source import Refusal

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcli.model import normal
-from relcli.model.distributions import tabulated
-from relcli.model.distributions.base import Distribution, ParameterError, require_positive
-from relcli.problem.model_files import Place
+from relcli.distributions import tabulated
+from relcli.distributions.base import Distribution, ParameterError, require_positive
+from relcli.numerics import normal
+from relcli.problem.sections.external_files import Place
 
 SCALES = {"normal": tabulated.NORMAL, "log": tabulated.LOG, "linear": tabulated.LINEAR}
 

@@ -6,15 +6,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
-from relcli.model.distributions.base import Family
-from relcli.model.expression.parser import Formula
+from relcli.distributions.base import Family
+from relcli.formula.parser import Formula
 from relcli.problem.source import Source
-from relcli.problem.tree import Scalar
+from relcli.problem.yaml.tree import Scalar
 
 if TYPE_CHECKING:
+    from relcli.fitting.fitted import Fitted
     from relcli.model.external import Solver
-    from relcli.problem.fitted import Fitted
-    from relcli.problem.model_files import Place
+    from relcli.problem.sections.external_files import Place
 
 
 class Value(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 
-from relcli.model.expression.parser import Formula
+from relcli.formula.parser import Formula
 from relcli.problem.draft import Draft, Value
 from relcli.problem.source import Faults
 

@@ -3,7 +3,7 @@
 import math
 import re
 
-from relcli.model.expression.tokens import MINUS_SIGNS
+from relcli.formula.tokens import MINUS_SIGNS
 
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 # Thousands separators that cannot be taken for a decimal sign. One comma and no point could be.

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from relcli.distributions.base import Family
+from relcli.distributions.stating import choose_set
 from relcli.errors import InputError, listing, shorten, suggestion
-from relcli.model.distributions.base import Family
-from relcli.model.distributions.stating import choose_set
-from relcli.model.elements import vector_of
-from relcli.model.expression.tokens import normal_name
+from relcli.formula.elements import vector_of
+from relcli.formula.tokens import normal_name
 from relcli.problem import keys
-from relcli.problem.build_variables import MODIFIERS, REPEATS, parent_of
 from relcli.problem.draft import Draft, VariableDraft
+from relcli.problem.sections.distribution import MODIFIERS, REPEATS, parent_of
 
 _SPELLINGS = keys.spellings(keys.VARIABLE + keys.PARAMETERS)
 

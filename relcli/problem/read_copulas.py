@@ -5,9 +5,9 @@ from relcli.problem import keys
 from relcli.problem.draft import CopulaDraft, Draft
 from relcli.problem.limits import MAX_IN_A_COPULA
 from relcli.problem.read_correlations import variable_named
-from relcli.problem.reading import Entry, Reader
 from relcli.problem.source import Refusal
-from relcli.problem.tree import Items, Node
+from relcli.problem.yaml.reading import Entry, Reader
+from relcli.problem.yaml.tree import Items, Node
 
 _SHAPE = "{variables: [A, B], family: gumbel, tau: 0.5}"
 _SPELLINGS = keys.spellings(keys.COPULA)

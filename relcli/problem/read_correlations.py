@@ -3,14 +3,14 @@
 import re
 
 from relcli.errors import shorten, suggestion
-from relcli.model.elements import vector_of
-from relcli.model.expression.parser import comma_advice
-from relcli.model.expression.tokens import normal_name
+from relcli.formula.elements import vector_of
+from relcli.formula.parser import comma_advice
+from relcli.formula.tokens import normal_name
 from relcli.problem import keys
 from relcli.problem.draft import Draft, PairDraft
-from relcli.problem.reading import Entry, Reader, is_empty
 from relcli.problem.source import Refusal
-from relcli.problem.tree import Entries, Items, Node, Scalar
+from relcli.problem.yaml.reading import Entry, Reader, is_empty
+from relcli.problem.yaml.tree import Entries, Items, Node, Scalar
 
 _MATRIX = "{order: [A, B], matrix: [[1, 0.3], [0.3, 1]]}"
 _PAIRS = "[[A, B, 0.3], [B, C, -0.2]]"

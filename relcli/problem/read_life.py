@@ -1,13 +1,13 @@
 """Reads `time` and `observations`."""
 
-from relcli.model.distributions.gaussian import NORMAL
-from relcli.model.expression.parser import Formula
+from relcli.distributions.gaussian import NORMAL
+from relcli.formula.parser import Formula
 from relcli.problem import keys
 from relcli.problem.draft import Draft, ObservationDraft, TimeDraft, Value, VariableDraft
 from relcli.problem.limits import MAX_OBSERVATIONS
-from relcli.problem.reading import Entry, Reader
 from relcli.problem.source import Refusal
-from relcli.problem.tree import Items, Node, Scalar
+from relcli.problem.yaml.reading import Entry, Reader
+from relcli.problem.yaml.tree import Items, Node, Scalar
 
 _TIME = "{end: 50, step: 1, unit: year}"
 _OBSERVATION = "{holds: R > 75}, or {measured: R, value: 27, std: 2}"

@@ -2,13 +2,13 @@
 
 from relcli.errors import listing, shorten
 from relcli.problem import keys
-from relcli.problem.csv_cells import looks_like_a_number
-from relcli.problem.csv_entries import column_of, doubts_of_a_sweep, sheet_of
-from relcli.problem.csv_table import CsvTable, Sheet
 from relcli.problem.draft import TableDraft
-from relcli.problem.reading import Entry, Reader
 from relcli.problem.source import Refusal
-from relcli.problem.tree import Items, Scalar
+from relcli.problem.tabular.cells import looks_like_a_number
+from relcli.problem.tabular.entries import column_of, doubts_of_a_sweep, sheet_of
+from relcli.problem.tabular.table import CsvTable, Sheet
+from relcli.problem.yaml.reading import Entry, Reader
+from relcli.problem.yaml.tree import Items, Scalar
 
 _SHAPE = "{x: [1, 2, 3], y: [10, 40, 110]}, or {file: k.csv, x: COLUMN, y: COLUMN}"
 _SPELLINGS = keys.spellings(keys.TABLE)

@@ -2,16 +2,16 @@
 
 from functools import partial
 
+from relcli.distributions.base import Family, ParameterSet
 from relcli.errors import listing, shorten, suggestion
-from relcli.model.distributions.base import Family, ParameterSet
 from relcli.problem import keys
 from relcli.problem.build_tabulated import KINDS, SCALES, StatedCurve
-from relcli.problem.csv_entries import column_of, doubts_of_a_sweep, sheet_of
-from relcli.problem.csv_table import CsvTable
 from relcli.problem.draft import Value
-from relcli.problem.reading import Entry, Reader, is_empty
 from relcli.problem.source import Refusal
-from relcli.problem.tree import Items
+from relcli.problem.tabular.entries import column_of, doubts_of_a_sweep, sheet_of
+from relcli.problem.tabular.table import CsvTable
+from relcli.problem.yaml.reading import Entry, Reader, is_empty
+from relcli.problem.yaml.tree import Items
 
 _SPELLINGS = keys.spellings(keys.TABULATED)
 _SHAPE = "values: [2.0, 3.0, 3.8], return_period: [2, 10, 100]"

@@ -6,11 +6,11 @@ It describes the standard spellings. The reader accepts more, and checks what a 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from relcli.model.distributions import FAMILIES
+from relcli.distributions import FAMILIES
 from relcli.problem import keys
 from relcli.problem.build_tabulated import KINDS, SCALES
-from relcli.problem.read_problem import WAYS_TO_STATE_G
-from relcli.problem.read_variables import DATA_KEYS, LABELS, MODIFIER_KEYS, allowed_keys
+from relcli.problem.read import WAYS_TO_STATE_G
+from relcli.problem.sections.variables import DATA_KEYS, LABELS, MODIFIER_KEYS, allowed_keys
 
 Schema = dict[str, Any]
 

@@ -3,18 +3,18 @@
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 
+from relcli.distributions.base import Distribution
 from relcli.errors import listing, nearest, plural, shorten, suggestion
-from relcli.model.distributions.base import Distribution
-from relcli.model.elements import element_names, vector_of
-from relcli.model.expression.operations import BUILT_IN_CONSTANTS
-from relcli.model.expression.parser import Formula
-from relcli.model.expression.tape import Tape
-from relcli.model.expression.tokens import FormulaError
-from relcli.model.expression.vectors import NotAVector, Term, Vectors, elements_of
-from relcli.model.expression.vocabulary import function_named
+from relcli.formula.elements import element_names, vector_of
+from relcli.formula.operations import BUILT_IN_CONSTANTS
+from relcli.formula.parser import Formula
+from relcli.formula.tape import Tape
+from relcli.formula.tokens import FormulaError
+from relcli.formula.vectors import NotAVector, Term, Vectors, elements_of
+from relcli.formula.vocabulary import function_named
 from relcli.problem.draft import Draft, Value
-from relcli.problem.reading import line_within
 from relcli.problem.source import AlreadyReported, Refusal
+from relcli.problem.yaml.reading import line_within
 
 
 class OutputsAreVectors(Exception):

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from relcli.errors import Fault, InputError
-from relcli.model.notices import Notice
+from relcli.notices import Notice
 from relcli.problem.limits import MAX_FAULTS
 
 

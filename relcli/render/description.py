@@ -22,7 +22,7 @@ from relcli.render.numbers import figure, fixed
 from relcli.render.vectors import span
 
 if TYPE_CHECKING:
-    from relcli.analysis.description import Description, VariableSummary
+    from relcli.reporting.description import Description, VariableSummary
 
 _MODIFIERS = {
     "events": "largest of {} events on average",

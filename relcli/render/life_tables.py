@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from relcli.model.elements import vector_of
+from relcli.formula.elements import vector_of
 from relcli.model.life import Life
 from relcli.model.model import Model
-from relcli.model.normal import beta_of
+from relcli.numerics.normal import beta_of
 from relcli.render.document import Cell, Chart, Curve, Document, Number, Table, Text
 from relcli.render.life_words import survived_to, when, worst_step
 from relcli.render.model_tables import View, without_empty_columns

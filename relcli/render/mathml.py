@@ -5,8 +5,8 @@ import unicodedata
 from html import escape
 from typing import NamedTuple
 
-from relcli.model.expression.parser import Formula, PostfixStep, parse
-from relcli.model.expression.tokens import FormulaError
+from relcli.formula.parser import Formula, PostfixStep, parse
+from relcli.formula.tokens import FormulaError
 from relcli.render.characters import printable
 
 _EQUATION, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(9)

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from relcli.errors import listing, shorten
-from relcli.model.correlation import StatedCopula
-from relcli.model.elements import by_vector, vector_of
-from relcli.model.expression.parser import Formula
+from relcli.formula.elements import by_vector, vector_of
+from relcli.formula.parser import Formula
+from relcli.joint.correlation import StatedCopula
 from relcli.model.model import Model, System
 from relcli.render.document import Cell, Document, Heading, Number, Table, Text
 from relcli.render.life_words import evidence_lines, time_lines
@@ -17,7 +17,7 @@ from relcli.render.numbers import digits_to_resolve, figure, given
 from relcli.render.vectors import label_of, span
 
 if TYPE_CHECKING:
-    from relcli.model.joint.field import StatedField
+    from relcli.joint.field import StatedField
     from relcli.model.table import LookupTable as Lookup
 
 _MOST_ROWS = 20

@@ -7,12 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from relcli import __version__
-from relcli.analysis.calculation import Calculation
-from relcli.analysis.description import describe
 from relcli.methods import METHODS
 from relcli.methods.mc import McResult
 from relcli.model.model import Model
-from relcli.model.notices import Code
+from relcli.notices import Code
 from relcli.render import mathml, web
 from relcli.render.decisions import optimum_parts
 from relcli.render.description import description_tables
@@ -39,6 +37,8 @@ from relcli.render.numbers import count, given, interval
 from relcli.render.result_document import working
 from relcli.render.steps.form import iteration_table
 from relcli.render.verdict import interval_label, interval_of, life_cells, summary_cells, verdicts
+from relcli.reporting.calculation import Calculation
+from relcli.reporting.description import describe
 from relcli.results.first_order import FormResult, SystemResult, importance_of
 from relcli.results.propagation import Propagation
 from relcli.results.result import Result

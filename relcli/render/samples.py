@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Sequence
 
-from relcli.model.arrays import Array
+from relcli.numerics.arrays import Array
 from relcli.render import spreadsheet
 from relcli.render.document import Document, Table
 from relcli.render.numbers import figure

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from relcli.errors import InputError, require_matplotlib, suggestion
 from relcli.model.model import Model
-from relcli.model.notices import Notice
+from relcli.notices import Notice
 from relcli.render import terminal
 from relcli.render.document import Bar, Cell, Document, Number, Table, Text, with_warnings
 from relcli.render.model_tables import View, introduction

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from relcli.model.elements import by_vector, vector_of
+from relcli.formula.elements import by_vector, vector_of
 from relcli.render.document import Number
 
 

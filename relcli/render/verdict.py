@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from relcli.methods import METHODS
-from relcli.model.notices import Code
+from relcli.notices import Code
 from relcli.render.document import Cell, Number, Table, Verdict
 from relcli.render.life_words import Period, judged_over, scope_phrases, solution_lines, worst_step, worst_step_phrases
 from relcli.render.model_tables import without_empty_columns

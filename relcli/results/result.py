@@ -10,10 +10,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar, dataclass_transform
 
 from relcli.errors import shorten
-from relcli.model import normal
-from relcli.model.arrays import Array
-from relcli.model.joint.joint import Joint
-from relcli.model.notices import Notice
+from relcli.joint.joint import Joint
+from relcli.notices import Notice
+from relcli.numerics import normal
+from relcli.numerics.arrays import Array
 from relcli.results.shown import Shown
 
 if TYPE_CHECKING:

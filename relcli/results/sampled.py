@@ -3,10 +3,10 @@
 from typing import Any, TypedDict, cast
 
 from relcli.errors import listing
-from relcli.model import normal
-from relcli.model.arrays import Array
-from relcli.model.joint.joint import Joint
-from relcli.model.notices import Code, Notice
+from relcli.joint.joint import Joint
+from relcli.notices import Code, Notice
+from relcli.numerics import normal
+from relcli.numerics.arrays import Array
 from relcli.results.result import Named, NoAnswer, Result, record
 
 INTERRUPTED = Notice(Code.INTERRUPTED, "Stopped by Ctrl-C. This is the estimate so far.")

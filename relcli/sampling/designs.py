@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from relcli.model.arrays import Array
-from relcli.model.joint.program import Draw
+from relcli.joint.program import Draw
 from relcli.model.limit_state import LimitState
+from relcli.numerics.arrays import Array
 from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.sampler import Sampler
 from relcli.sampling.sobol import BITS, scrambled_sobol

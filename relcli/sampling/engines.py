@@ -8,10 +8,10 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 from relcli.errors import InputError, shorten
-from relcli.model.arrays import Array
-from relcli.model.expression.tape import Tape
+from relcli.formula.tape import Tape
 from relcli.model.limit_state import LimitState
-from relcli.model.notices import Code, Notice
+from relcli.notices import Code, Notice
+from relcli.numerics.arrays import Array
 from relcli.sampling import streams
 from relcli.sampling.blocks import keep_freed_memory
 

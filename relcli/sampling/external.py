@@ -5,8 +5,8 @@ from itertools import takewhile
 
 import numpy as np
 
-from relcli.model.arrays import Array
 from relcli.model.differences import ExternalLimitState
+from relcli.numerics.arrays import Array
 from relcli.sampling.blocks import SampleBlock, plan
 from relcli.sampling.sampler import BlockOutcome, Sampler
 

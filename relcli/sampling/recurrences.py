@@ -5,11 +5,11 @@ The samples are the same as with the whole factor, but for rounding.
 
 from collections.abc import Iterator, Mapping
 
-from relcli.model.arrays import Array
-from relcli.model.expression.graph import Graph
-from relcli.model.joint.field import Field
-from relcli.model.joint.joint import Joint
-from relcli.model.joint.program import Program, Stack, StackRow
+from relcli.formula.graph import Graph
+from relcli.joint.field import Field
+from relcli.joint.joint import Joint
+from relcli.joint.program import Program, Stack, StackRow
+from relcli.numerics.arrays import Array
 
 
 def recurrences_of(joint: Joint) -> dict[Field, Array]:

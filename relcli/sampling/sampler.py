@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcli.model.arrays import Array
-from relcli.model.joint.program import Draw, Program
+from relcli.joint.program import Draw, Program
 from relcli.model.limit_state import LimitState
+from relcli.numerics.arrays import Array
 from relcli.sampling import streams
 from relcli.sampling.blocks import SampleBlock, plan
 from relcli.sampling.recurrences import recurrences_of, with_recurrences

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcli.model.arrays import Array, quiet
+from relcli.numerics.arrays import Array, quiet
 
 
 class Tally(NamedTuple):

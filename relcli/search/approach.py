@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from relcli.model.arrays import length
 from relcli.model.limit_state import Point
+from relcli.numerics.arrays import length
 from relcli.sampling.streams import Draws, Stream
 from relcli.search.course import Move
 from relcli.search.lines import REACH, first_crossing, follow_to_root

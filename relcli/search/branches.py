@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcli.model.arrays import Array, length
-from relcli.model.expression.alternatives import Cell
-from relcli.model.expression.graph import Graph
-from relcli.model.expression.ordering import SORT
-from relcli.model.expression.tape import Tape
+from relcli.formula.alternatives import Cell
+from relcli.formula.graph import Graph
+from relcli.formula.ordering import SORT
+from relcli.formula.tape import Tape
 from relcli.model.limit_state import LimitState
+from relcli.numerics.arrays import Array, length
 from relcli.search.start import search_from
 from relcli.space.space import Space
 
@@ -37,7 +37,7 @@ def branch_point(space: Space, branch: Tape, solved: dict[Hashable, Nearest | No
     if len(space.joint.names) < max(_MANY_VARIABLES, 2 * len(branch.inputs)):
         return _design_point(space.part(branch))
     space.clock.tick(_TO_RESTRICT + _TO_TRACE * len(branch.nodes))
-    from relcli.model.joint.restriction import Restriction
+    from relcli.joint.restriction import Restriction
 
     restriction = Restriction(space.joint, branch.inputs)
     own = restriction.tape_of(branch)

@@ -10,12 +10,12 @@ from math import comb
 
 import numpy as np
 
-from relcli.model.arrays import Array, length
-from relcli.model.expression.alternatives import branch_tapes
-from relcli.model.expression.graph import Graph
-from relcli.model.expression.ordering import SORT, Rank
-from relcli.model.expression.tape import Tape
+from relcli.formula.alternatives import branch_tapes
+from relcli.formula.graph import Graph
+from relcli.formula.ordering import SORT, Rank
+from relcli.formula.tape import Tape
 from relcli.model.limit_state import Point
+from relcli.numerics.arrays import Array, length
 from relcli.sampling.streams import Draws, Stream
 from relcli.search.course import Search, Step
 from relcli.search.sqp import nearest_point

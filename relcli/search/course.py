@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from relcli.model.arrays import Array, length
 from relcli.model.limit_state import Point
+from relcli.numerics.arrays import Array, length
 from relcli.results.result import NoAnswer
 
 

@@ -9,9 +9,9 @@ from typing import Protocol
 import numpy as np
 
 from relcli.errors import plural
-from relcli.model.arrays import Array, length
 from relcli.model.budget import BudgetSpent
 from relcli.model.limit_state import Point
+from relcli.numerics.arrays import Array, length
 from relcli.results.result import OUT_OF_EVALUATIONS, NoAnswer, Status
 from relcli.search.course import Search, Step
 from relcli.search.lines import root_near

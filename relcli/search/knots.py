@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from relcli.model.arrays import Array, Indices
-from relcli.model.distributions.mixture import Mixture
-from relcli.model.distributions.tabulated import Closed, table_under
-from relcli.model.expression.operations import BRANCHES
-from relcli.model.expression.tape import Node
+from relcli.distributions.mixture import Mixture
+from relcli.distributions.tabulated import Closed, table_under
+from relcli.formula.operations import BRANCHES
+from relcli.formula.tape import Node
 from relcli.model.limit_state import Point
+from relcli.numerics.arrays import Array, Indices
 from relcli.space.space import Space
 
 if TYPE_CHECKING:
-    from relcli.model.piecewise import Piecewise
+    from relcli.numerics.piecewise import Piecewise
 
 _SECTIONS, _ROUNDS = 32, 5  # which place a knot to 3e-8 of a move
 _MOST_KNOTS = 8  # that are looked at along one move
@@ -32,7 +32,7 @@ class Knots:
                     self.tables.append((row, (table.linear if isinstance(table, Closed) else table).level_at))
         self.in_formula = False
         if space.limit_state.exact and any(node.routine for node in space.tape.nodes):
-            from relcli.model.expression.inspection import nodes_in
+            from relcli.formula.inspection import nodes_in
 
             self.in_formula = any(_has_corners(*each) for each in nodes_in(space.tape))
 
@@ -63,7 +63,7 @@ class Knots:
     def _cells(self, x: Array) -> Indices:
         cells = [table.piece_of(x[row]) for row, table in self.tables]
         if self.in_formula:
-            from relcli.model.expression.inspection import worked_through
+            from relcli.formula.inspection import worked_through
 
             steps = worked_through(self.space.tape, x)
             cells += [_piece(node, operands) for node, operands, _, inside in steps if _has_corners(node, inside)]
@@ -72,13 +72,13 @@ class Knots:
 
 def _has_corners(node: Node, in_equation: bool) -> bool:
     """Outside an equation, the search follows the branches of min, max, abs and where itself."""
-    from relcli.model.joint.program import axis_of
+    from relcli.joint.program import axis_of
 
     return axis_of(node.routine) is not None or (in_equation and node.operation in BRANCHES)
 
 
 def _piece(node: Node, operands: list[Array]) -> Indices:
-    from relcli.model.joint.program import LookUp
+    from relcli.joint.program import LookUp
 
     if isinstance(node.routine, LookUp):
         return node.routine.function.piece_of(operands[0])

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from relcli.model.arrays import Array, length
-from relcli.model.correlation import is_positive_definite
+from relcli.joint.correlation import is_positive_definite
 from relcli.model.limit_state import Point
+from relcli.numerics.arrays import Array, length
 from relcli.results.result import NoAnswer
 from relcli.search.course import Step
 from relcli.space.space import Space

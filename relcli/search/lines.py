@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from relcli.model.arrays import Array, length
-from relcli.model.roots import find_root
+from relcli.numerics.arrays import Array, length
+from relcli.numerics.roots import find_root
 from relcli.space.space import Space
 
 REACH = 37.5  # standard deviations; no probability beyond this can be represented

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from relcli.model import normal
-from relcli.model.arrays import Array, length
-from relcli.model.joint.joint import Joint
+from relcli.joint.joint import Joint
 from relcli.model.limit_state import Point
+from relcli.numerics import normal
+from relcli.numerics.arrays import Array, length
 from relcli.results.first_order import DesignPoint, EquivalentNormal, Iteration
 from relcli.results.result import Named, by_variable
 from relcli.search.course import Step

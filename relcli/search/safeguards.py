@@ -2,8 +2,8 @@
 
 import math
 
-from relcli.model.arrays import length
 from relcli.model.limit_state import Point
+from relcli.numerics.arrays import length
 from relcli.results.result import NoAnswer, Status
 from relcli.search.course import Move, Step
 from relcli.search.iteration import BETA_TOLERANCE, GAP_TOLERANCE

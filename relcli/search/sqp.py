@@ -8,10 +8,10 @@ from itertools import product
 
 import numpy as np
 
-from relcli.model.arrays import Array, length
-from relcli.model.correlation import is_positive_definite
-from relcli.model.expression.derivatives import Piece
+from relcli.formula.derivatives import Piece
+from relcli.joint.correlation import is_positive_definite
 from relcli.model.limit_state import Point
+from relcli.numerics.arrays import Array, length
 from relcli.search.course import Move
 from relcli.search.iteration import GAP_TOLERANCE, POINT_TOLERANCE
 from relcli.search.knots import Knots

@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 from relcli.errors import InputError, shorten, suggestion
-from relcli.model.arrays import Array, at
+from relcli.formula.elements import by_vector
+from relcli.formula.ordering import SORT
+from relcli.formula.tokens import normal_name
 from relcli.model.budget import BudgetSpent
-from relcli.model.elements import by_vector
-from relcli.model.expression.ordering import SORT
-from relcli.model.expression.tokens import normal_name
 from relcli.model.limit_state import Point
+from relcli.numerics.arrays import Array, at
 from relcli.results.result import Status
 from relcli.search.course import Search
 from relcli.search.iteration import Safeguards, iterate

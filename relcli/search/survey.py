@@ -9,10 +9,10 @@ import numpy as np
 from relcli.estimators.fitting import FEW_VARIABLES
 from relcli.estimators.scouting import settle, wide_failures
 from relcli.estimators.subset import SubsetSimulation, simulate_subsets
-from relcli.model import normal
-from relcli.model.arrays import Array, Mask, length
-from relcli.model.expression.alternatives import branch_tapes, cells
+from relcli.formula.alternatives import branch_tapes, cells
 from relcli.model.limit_state import Point
+from relcli.numerics import normal
+from relcli.numerics.arrays import Array, Mask, length
 from relcli.sampling.streams import Draws, Stream
 from relcli.search.branches import Nearest, branch_point, cell_point
 from relcli.search.course import Search, Step

@@ -1,6 +1,6 @@
 """What an estimator is given. Anything that can tell which points lie in it can be weighed."""
 
-from relcli.model.arrays import Array
+from relcli.numerics.arrays import Array
 
 
 class PerformanceFunction:

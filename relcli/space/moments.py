@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcli.model.arrays import Array, quiet
 from relcli.model.limit_state import LimitState
-from relcli.model.notices import Notice
+from relcli.notices import Notice
+from relcli.numerics.arrays import Array, quiet
 
 
 class Linearised(NamedTuple):

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from relcli.model.arrays import Array
-from relcli.model.expression.derivatives import Piece
-from relcli.model.expression.tape import Tape
+from relcli.formula.derivatives import Piece
+from relcli.formula.tape import Tape
 from relcli.model.limit_state import LimitState, Point
+from relcli.numerics.arrays import Array
 from relcli.sampling.blocks import available_cores
 from relcli.sampling.engines import Parts, parts_for
 from relcli.sampling.streams import Draws, Stream

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from relcli.model.arrays import Array
-from relcli.model.expression.special import normal_cdf, normal_quantile
+from relcli.formula.special import normal_cdf, normal_quantile
+from relcli.numerics.arrays import Array
 from relcli.sampling.streams import Draws
 from relcli.surrogate.emulator import Emulator
 

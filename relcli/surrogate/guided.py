@@ -7,9 +7,9 @@ import numpy as np
 
 from relcli.estimators.estimate import Estimate
 from relcli.estimators.scouting import varied, wide_failures
-from relcli.model.arrays import Array
-from relcli.model.expression.special import normal_cdf
-from relcli.model.normal import beta_of
+from relcli.formula.special import normal_cdf
+from relcli.numerics.arrays import Array
+from relcli.numerics.normal import beta_of
 from relcli.space.space import Space
 from relcli.surrogate.emulator import Emulator
 from relcli.surrogate.learning import Learning, Weighed

@@ -11,8 +11,8 @@ from relcli.estimators.mixture import COMMON, SamplingDensity
 from relcli.estimators.proposal import adapt, best_of, first_mixture
 from relcli.estimators.scouting import spread_out, wide_failures
 from relcli.estimators.subset import simulate_subsets
-from relcli.model.arrays import Array
-from relcli.model.normal import beta_of
+from relcli.numerics.arrays import Array
+from relcli.numerics.normal import beta_of
 from relcli.sampling.streams import Draws, Stream
 from relcli.surrogate.choosing import first_points, most_telling, tests_of
 from relcli.surrogate.emulator import STDS, Band, Emulator, Failing

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcli.model.arrays import Array, Mask, quiet
+from relcli.numerics.arrays import Array, Mask, quiet
 from relcli.surrogate.process import (
     FEW_INPUTS,
     Hyperparameters,

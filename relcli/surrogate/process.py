@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from relcli.model.arrays import Array
+from relcli.numerics.arrays import Array
 
 FEW_INPUTS = 6  # up to which the kernel has its additive part
 _ROOT_5 = 5**0.5

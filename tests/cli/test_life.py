@@ -7,7 +7,7 @@ import re
 import pytest
 import yaml
 
-from relcli.model.normal import beta_of, cdf
+from relcli.numerics.normal import beta_of, cdf
 from tests.support import normal
 
 # With nothing lasting the steps are independent, and the β of a step is 4.05 - t / 10.

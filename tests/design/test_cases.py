@@ -7,7 +7,7 @@ import pytest
 
 import relcli
 from relcli.design import cases, processes
-from relcli.problem.read_cases import read_cases
+from relcli.problem.tabular.cases import read_cases
 from tests.support import normal, problem
 
 # β = (R.mean - load) / 2

@@ -6,13 +6,13 @@ import pytest
 from scipy import integrate, stats
 
 import relcli
-from relcli.analysis.study import Study
 from relcli.design import betas
 from relcli.design.descent import Descent, Goal
 from relcli.design.holding import held_to
 from relcli.design.varied import varied_in
 from relcli.errors import InputError
-from relcli.methods.shared.options import Options
+from relcli.methods.options import Options
+from relcli.methods.study import Study
 from relcli.problem.problem import model_of
 from tests.support import codes, normal, problem
 

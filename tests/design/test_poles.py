@@ -9,7 +9,7 @@ import yaml
 from scipy import stats
 
 import relcli
-from relcli.model.expression.ranges import range_of
+from relcli.formula.ranges import range_of
 from relcli.problem.problem import model_of
 from tests.support import codes, normal, problem
 

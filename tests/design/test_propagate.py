@@ -9,7 +9,7 @@ import relcli
 from benchmarks.spread import INDICES, QUANTILES
 from relcli.design import propagate as propagator
 from relcli.design import shares
-from relcli.life import states
+from relcli.methods.life import states
 from tests.support import codes, normal, problem
 
 FILE = """

@@ -5,9 +5,9 @@ from scipy import stats
 
 import relcli
 from benchmarks.case import lognormal
-from relcli.analysis.dispatch import analyse
-from relcli.analysis.study import Study
-from relcli.methods.shared.options import Options
+from relcli.analysis.run import analyse
+from relcli.methods.options import Options
+from relcli.methods.study import Study
 from relcli.problem.problem import model_of, with_values
 from tests.support import normal, problem, shipped
 

@@ -16,9 +16,9 @@ import pytest
 import relcli
 from relcli.analysis.examine import examine
 from relcli.analysis.resources import equipped
-from relcli.analysis.study import Study
 from relcli.errors import SolverBroken
-from relcli.methods.shared.options import Options
+from relcli.methods.options import Options
+from relcli.methods.study import Study
 from relcli.sampling import cluster as cluster_module
 from tests.external.models import (
     BETA,

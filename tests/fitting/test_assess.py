@@ -12,7 +12,7 @@ from relcli.fitting.estimate import estimate, fit
 from relcli.fitting.goodness import goodness
 from relcli.fitting.intervals import standard_errors
 from relcli.fitting.sample import Dropped, Sample
-from relcli.model.notices import Code, Notice
+from relcli.notices import Code, Notice
 
 CUT = stats.chi2.ppf(0.95, 1) / 2
 

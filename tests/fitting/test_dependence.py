@@ -8,8 +8,8 @@ from relcli.fitting.copula_densities import log_density
 from relcli.fitting.dependence import FittedCopula, chance_of_corner, dependence
 from relcli.fitting.fit import NoFit
 from relcli.fitting.sample import Sample
-from relcli.model.copulas.archimedean import Clayton, Frank, GumbelCopula
-from relcli.model.copulas.elliptical import GaussianCopula, Student
+from relcli.joint.copulas.archimedean import Clayton, Frank, GumbelCopula
+from relcli.joint.copulas.elliptical import GaussianCopula, Student
 from tests.support import codes
 
 COPULAS = {

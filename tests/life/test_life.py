@@ -7,9 +7,9 @@ from scipy import integrate, optimize, stats
 import relcli
 from benchmarks.lives import CASES, corroding, proof_load, truth
 from relcli.analysis.examine import examine
-from relcli.analysis.study import Study
 from relcli.design.solve import solve
-from relcli.methods.shared.options import Options
+from relcli.methods.options import Options
+from relcli.methods.study import Study
 from tests.support import codes, normal, problem, read
 
 SHORT = corroding(end=40, step=4, loc=40)

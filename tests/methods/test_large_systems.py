@@ -9,10 +9,9 @@ import relcli
 from benchmarks.hard_cases import mean_of
 from relcli.estimators.multinormal import both_below
 from relcli.estimators.planes import system_pf
+from relcli.formula.graph import Graph
 from relcli.methods import form
-from relcli.methods.shared import component_planes
-from relcli.methods.shared.options import Options
-from relcli.model.expression.graph import Graph
+from relcli.methods.options import Options
 from relcli.model.system import Gate, combined
 from relcli.space.effort import EXPENSIVE
 from tests.support import codes, normal
@@ -119,7 +118,7 @@ def test_a_component_tells_of_variables_that_it_does_not_use(method):
 
 
 def test_the_json_of_a_huge_system_names_each_components_own_variables(monkeypatch):
-    monkeypatch.setattr(component_planes, "_MOST_LISTED", 10)
+    monkeypatch.setattr(components, "_MOST_LISTED", 10)
     result = relcli.run(sharing_a_load([3] * 4), check=False)
     assert list(result.to_dict()["components"]["g2"]["alpha"]) == ["Z", "X2"]
     assert len(result.components["g2"].alpha) == 5

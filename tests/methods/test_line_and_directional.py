@@ -8,11 +8,11 @@ import pytest
 from scipy import integrate, stats
 
 import relcli
-from relcli.analysis.dispatch import analyse
-from relcli.analysis.study import Study
+from relcli.analysis.run import analyse
 from relcli.estimators.crossings import Grid
 from relcli.methods import line
-from relcli.methods.shared.options import Options
+from relcli.methods.options import Options
+from relcli.methods.study import Study
 from relcli.problem.problem import model_of
 from relcli.results.result import Interrupted
 from tests.support import codes, problem

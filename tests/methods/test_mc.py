@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import relcli
-from relcli.analysis.dispatch import analyse
-from relcli.analysis.study import Study
+from relcli.analysis.run import analyse
 from relcli.estimators import binomial
-from relcli.methods.shared.options import Options
+from relcli.methods.options import Options
+from relcli.methods.study import Study
 from relcli.problem.problem import model_of
 from relcli.results.result import Interrupted
 from tests.model.test_distributions import CASES, MODIFIED

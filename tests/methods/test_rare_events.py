@@ -6,10 +6,10 @@ from scipy import stats
 
 import relcli
 from benchmarks.case import uniform
-from relcli.analysis.dispatch import analyse
-from relcli.analysis.study import Study
+from relcli.analysis.run import analyse
 from relcli.estimators.estimate import student_95
-from relcli.methods.shared.options import Options
+from relcli.methods.options import Options
+from relcli.methods.study import Study
 from relcli.problem.problem import model_of
 from relcli.results.result import Interrupted
 from tests.methods.test_never_silently_wrong import CASES, run

@@ -10,8 +10,8 @@ import pytest
 from scipy import integrate, stats
 
 import relcli
-from relcli.model.distributions import FAMILIES
-from relcli.model.joint.laws import LAWS
+from relcli.distributions import FAMILIES
+from relcli.joint.laws import LAWS
 from relcli.problem.problem import model_of
 from tests.external.models import function_model
 from tests.support import codes, distribution, normal, problem, shipped

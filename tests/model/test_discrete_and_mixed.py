@@ -10,10 +10,10 @@ import pytest
 from scipy import integrate, stats
 
 import relcli
-from relcli.analysis.shapes import profile_of
 from relcli.errors import InputError
-from relcli.model.arrays import at, quiet
+from relcli.numerics.arrays import at, quiet
 from relcli.problem.problem import model_of, with_values
+from relcli.reporting.shapes import profile_of
 from tests.model.test_distributions import digits_at
 from tests.support import distribution, normal, problem
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from relcli.model.arrays import at
-from relcli.model.distributions import FAMILIES
+from relcli.distributions import FAMILIES
+from relcli.numerics.arrays import at
 from tests.support import distribution
 
 

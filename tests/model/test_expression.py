@@ -6,9 +6,9 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from relcli.model.expression.derivatives import Expansion
-from relcli.model.expression.operations import FUNCTIONS
-from relcli.model.expression.tokens import FormulaError, tokenize
+from relcli.formula.derivatives import Expansion
+from relcli.formula.operations import FUNCTIONS
+from relcli.formula.tokens import FormulaError, tokenize
 from tests.model.test_functions import REFERENCES, tape_of
 
 

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import relcli
-from relcli.model.expression.alternatives import can_jump
-from relcli.model.expression.derivatives import Expansion
-from relcli.model.expression.graph import Graph
-from relcli.model.expression.parser import parse
-from relcli.model.expression.vocabulary import COMPOSITES
+from relcli.formula.alternatives import can_jump
+from relcli.formula.derivatives import Expansion
+from relcli.formula.graph import Graph
+from relcli.formula.parser import parse
+from relcli.formula.vocabulary import COMPOSITES
 from relcli.render.mathml import equation
 from tests.support import codes, normal, problem
 

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 from relcli.analysis.examine import examine
-from relcli.analysis.study import Study
 from relcli.errors import InputError
-from relcli.methods.shared.options import Options
-from relcli.model.expression.derivatives import Expansion
+from relcli.formula.derivatives import Expansion
+from relcli.methods.options import Options
+from relcli.methods.study import Study
 from relcli.problem.problem import model_of
 from tests.support import codes, normal, problem
 

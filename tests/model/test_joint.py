@@ -8,14 +8,14 @@ from scipy import stats
 
 from benchmarks.case import lognormal
 from benchmarks.hard_cases import mean_of
-from relcli.analysis.dispatch import analyse
-from relcli.analysis.study import Study
-from relcli.methods.shared.options import Options
-from relcli.model.expression.tracing import traced
-from relcli.model.joint.block import Block, Slopes
-from relcli.model.joint.independent import Independent
-from relcli.model.joint.joint import Joint
-from relcli.model.joint.program import Stack, StackRow
+from relcli.analysis.run import analyse
+from relcli.formula.tracing import traced
+from relcli.joint.block import Block, Slopes
+from relcli.joint.independent import Independent
+from relcli.joint.joint import Joint
+from relcli.joint.program import Stack, StackRow
+from relcli.methods.options import Options
+from relcli.methods.study import Study
 from relcli.problem.problem import model_of
 from tests.support import normal, problem
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import relcli
-from relcli.model import nataf
+from relcli.joint import nataf
 from relcli.problem.problem import model_of
 from tests.support import distribution, problem
 

@@ -2,9 +2,9 @@ import mpmath as mp
 import numpy as np
 import pytest
 
-from relcli.model import normal
-from relcli.model.arrays import quiet
-from relcli.model.roots import find_root
+from relcli.numerics import normal
+from relcli.numerics.arrays import quiet
+from relcli.numerics.roots import find_root
 
 
 @pytest.mark.parametrize("size", [1, 30_000], ids=["standard library", "scipy"])

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from relcli.model.arrays import quiet
-from relcli.model.distributions.table import TOLERANCE, quick_from_u, table_of
+from relcli.distributions.table import TOLERANCE, quick_from_u, table_of
+from relcli.numerics.arrays import quiet
 from tests.support import distribution
 
 U = np.linspace(-9.5, 9.5, 20_011)

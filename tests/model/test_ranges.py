@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from relcli.model.expression.graph import Graph
-from relcli.model.expression.operations import OPERATIONS
-from relcli.model.expression.ranges import range_of
+from relcli.formula.graph import Graph
+from relcli.formula.operations import OPERATIONS
+from relcli.formula.ranges import range_of
 
 
 @pytest.mark.parametrize("name", OPERATIONS)

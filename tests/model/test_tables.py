@@ -10,11 +10,11 @@ from scipy.stats import norm
 
 import relcli
 from relcli.analysis.examine import examine
-from relcli.analysis.study import Study
 from relcli.errors import InputError
-from relcli.methods.shared.options import Options
-from relcli.model.expression.derivatives import Expansion
-from relcli.model.expression.ranges import range_of
+from relcli.formula.derivatives import Expansion
+from relcli.formula.ranges import range_of
+from relcli.methods.options import Options
+from relcli.methods.study import Study
 from relcli.problem.problem import model_of
 from tests.support import codes, normal, problem
 

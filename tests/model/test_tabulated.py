@@ -8,10 +8,10 @@ import pytest
 from scipy import integrate, special, stats
 
 import relcli
-from relcli.model.arrays import at
-from relcli.model.expression.graph import Graph
-from relcli.model.joint.program import LookUp
-from relcli.model.piecewise import lines_through, steps_at
+from relcli.formula.graph import Graph
+from relcli.joint.program import LookUp
+from relcli.numerics.arrays import at
+from relcli.numerics.piecewise import lines_through, steps_at
 from tests.support import codes, distribution, normal, problem, shipped
 
 Phi = special.ndtr

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import relcli
-from relcli.model.expression.derivatives import Expansion
-from relcli.model.joint.field import AUTOCORRELATIONS
-from relcli.model.joint.products import Product
+from relcli.formula.derivatives import Expansion
+from relcli.joint.field import AUTOCORRELATIONS
+from relcli.joint.products import Product
 from relcli.problem.problem import model_of
 from tests.support import codes, normal, problem, read
 

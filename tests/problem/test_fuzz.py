@@ -6,11 +6,11 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from relcli.analysis.description import describe
 from relcli.errors import InputError
-from relcli.model.expression.vocabulary import ARITIES
+from relcli.formula.vocabulary import ARITIES
 from relcli.problem.problem import from_bytes, model_of
 from relcli.render.mathml import equation
+from relcli.reporting.description import describe
 from tests.support import normal
 
 FILES = {

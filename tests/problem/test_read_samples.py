@@ -5,18 +5,19 @@ from datetime import date, timedelta
 
 import pytest
 
-from relcli.model.notices import Code
-from relcli.problem import csv_table, read_samples
-from relcli.problem.model_files import Place
-from relcli.problem.selection import Selection
+from relcli.notices import Code
+from relcli.problem.sections.external_files import Place
 from relcli.problem.source import Refusal
+from relcli.problem.tabular import table as csv_table
+from relcli.problem.tabular.samples import read_samples
+from relcli.problem.tabular.selection import Selection
 
 VALUES = [38.2, 1041.5, 35]
 
 
 def samples(content, *columns, quotable=True, **options):
     data = content if isinstance(content, bytes) else content.encode()
-    return read_samples.read_samples(data, Place("d.csv", 1, quotable), Selection(columns, **options), "--{}".format)
+    return read_samples(data, Place("d.csv", 1, quotable), Selection(columns, **options), "--{}".format)
 
 
 def sample(content, *columns, **options):

@@ -10,8 +10,8 @@ import pytest
 from scipy import stats
 
 import relcli
-from relcli.analysis.shapes import margin_shapes, section_of
 from relcli.problem.problem import model_of
+from relcli.reporting.shapes import margin_shapes, section_of
 from tests.support import PROBLEMS, normal, problem, shipped
 
 pytest.importorskip("matplotlib", reason="figures need Matplotlib, from the extra named plot")

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import relcli
-from relcli.model.expression.parser import parse
+from relcli.formula.parser import parse
 from relcli.render.mathml import equation
 from tests.external.models import command_model
 from tests.support import PROBLEMS, normal

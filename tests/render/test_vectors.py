@@ -10,7 +10,7 @@ import pytest
 from scipy import optimize
 
 import relcli
-from relcli.model.expression.parser import parse
+from relcli.formula.parser import parse
 from relcli.render import mathml
 from tests.support import PROBLEMS, normal, shipped
 

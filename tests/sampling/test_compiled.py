@@ -10,11 +10,11 @@ import pytest
 from scipy import stats
 
 import relcli
+from relcli.formula.graph import Graph
+from relcli.formula.operations import OPERATIONS
+from relcli.formula.tape import Routine
+from relcli.joint.program import Stack, StackRow
 from relcli.model.budget import Budget
-from relcli.model.expression.graph import Graph
-from relcli.model.expression.operations import OPERATIONS
-from relcli.model.expression.tape import Routine
-from relcli.model.joint.program import Stack, StackRow
 from relcli.model.limit_state import LimitState
 from relcli.problem.problem import model_of, with_values
 from relcli.sampling import streams

@@ -9,14 +9,14 @@ from contextlib import contextmanager
 from functools import cached_property
 
 from relcli.errors import shorten
-from relcli.model.elements import vector_of
-from relcli.model.expression.parser import Formula, PostfixStep
+from relcli.formula.elements import vector_of
+from relcli.formula.parser import Formula, PostfixStep
 from relcli.problem.draft import Draft, ObservationDraft, Value, VariableDraft
 from relcli.problem.needs import in_order_of_need
-from relcli.problem.reading import line_within
 from relcli.problem.source import AlreadyReported, Faults, Refusal
 from relcli.problem.units.rewriting import Rewriting, Term, in_unit, named
 from relcli.problem.units.unit import NONE, Unit, registry, unit_named
+from relcli.problem.yaml.reading import line_within
 
 _SPREADS = ("std", "scale")
 _IN_OWN_UNIT = {*_SPREADS, "mean", "median", "mode", "loc", "shift", "fractile", "value", "values"}

@@ -4,9 +4,9 @@ import math
 from contextlib import suppress
 from typing import NamedTuple
 
-from relcli.model.expression.operations import COMPARISONS
-from relcli.model.expression.parser import Formula, PostfixStep
-from relcli.model.notices import Code, Notice
+from relcli.formula.operations import COMPARISONS
+from relcli.formula.parser import Formula, PostfixStep
+from relcli.notices import Code, Notice
 from relcli.problem.draft import Draft
 from relcli.problem.source import Refusal
 from relcli.problem.units.spelling import Powers, powers_of, times, written

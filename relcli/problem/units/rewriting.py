@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcli.model.expression.operations import BUILT_IN_CONSTANTS, COMPARISONS, OPERATORS
-from relcli.model.expression.parser import Formula, PostfixStep
+from relcli.formula.operations import BUILT_IN_CONSTANTS, COMPARISONS, OPERATORS
+from relcli.formula.parser import Formula, PostfixStep
 from relcli.problem.source import AlreadyReported, Refusal
 from relcli.problem.units.unit import NONE, Unit, unit_named
 from relcli.problem.units.wording import text_of

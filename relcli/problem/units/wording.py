@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from relcli.errors import shorten
-from relcli.model.expression.parser import PostfixStep
+from relcli.formula.parser import PostfixStep
 
 _BINDING = {"+": 1, "-": 1, "*": 2, "/": 2, "negate": 2, "^": 3}
 _TIGHTEST = 4

@@ -4,7 +4,7 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
-from relcli.model import normal
+from relcli.numerics import normal
 from relcli.render.document import Chart
 from relcli.render.figures.canvas import GREY, Panel, label, log_ticks, series_style
 

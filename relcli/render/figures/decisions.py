@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from relcli.model import normal
-from relcli.model.arrays import Array
+from relcli.numerics import normal
+from relcli.numerics.arrays import Array
 from relcli.render.figures.canvas import BLUE, GREY, RED, SKY, Panel, label, series_style
 from relcli.render.figures.sampling import histogram_panel
 from relcli.results.additions import Optimum

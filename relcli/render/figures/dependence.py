@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from matplotlib.axes import Axes
 
-from relcli.analysis.dependent_pairs import Scatter
 from relcli.render.figures.canvas import BLUE, RED, Panel, label
+from relcli.reporting.dependent_pairs import Scatter
 
 
 def scatter_panel(scatter: Scatter, design_point: Mapping[str, float]) -> Panel:

@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from relcli.analysis.shapes import Section
-from relcli.model.arrays import Array, length
-from relcli.model.elements import by_vector, vector_of
+from relcli.formula.elements import by_vector, vector_of
 from relcli.model.model import Model
+from relcli.numerics.arrays import Array, length
 from relcli.render.figures.canvas import BLUE, FAILING, GREEN, GREY, RED, Panel, label, series_style
 from relcli.render.vectors import label_of, largest, summed
+from relcli.reporting.shapes import Section
 from relcli.results.additions import Elasticity
 
 _MOST_BARS = 12

@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from relcli.analysis.shapes import MarginShapes, Profile, profile_of
-from relcli.model.arrays import Array
-from relcli.model.variable import Variable
+from relcli.joint.variable import Variable
+from relcli.numerics.arrays import Array
 from relcli.render.figures.canvas import BLUE, FAILING, GREY, RED, Panel, label
 from relcli.render.numbers import figure
+from relcli.reporting.shapes import MarginShapes, Profile, profile_of
 
 _Y_LABELS = {"density": "probability density", "cdf": "probability of a lower value"}
 _TITLES = {"density": "density", "cdf": "CDF"}

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from relcli.analysis.field_samples import FieldSamples
-from relcli.model.arrays import Array
+from relcli.numerics.arrays import Array
 from relcli.render.figures.canvas import GREY, RED, SKY, Panel, label
+from relcli.reporting.field_samples import FieldSamples
 
 _MOST_MARKERS = 30
 

@@ -6,15 +6,15 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from relcli.analysis.shapes import profile_of
-from relcli.model.elements import by_vector
+from relcli.formula.elements import by_vector
+from relcli.joint.variable import Variable
 from relcli.model.life import Life
 from relcli.model.model import Model
-from relcli.model.normal import beta_of, cdf
-from relcli.model.variable import Variable
+from relcli.numerics.normal import beta_of, cdf
 from relcli.render.figures.canvas import BLUE, GREY, RED, Panel, label, log_ticks
 from relcli.render.life_words import survived_to
 from relcli.render.numbers import figure
+from relcli.reporting.shapes import profile_of
 from relcli.results.life import Updated
 from relcli.results.result import Result
 

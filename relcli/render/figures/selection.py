@@ -3,15 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from relcli.analysis.dependent_pairs import scatters_of
-from relcli.analysis.field_samples import samples_of_fields
 from relcli.analysis.per_step import as_judged
-from relcli.analysis.shapes import margin_shapes, section_of
+from relcli.formula.elements import by_vector
 from relcli.methods.importance import ImportanceResult
 from relcli.methods.mc import McResult
 from relcli.methods.subset import SubsetResult
 from relcli.methods.surrogate import SurrogateResult
-from relcli.model.elements import by_vector
 from relcli.model.model import Model
 from relcli.render.document import Chart, Curve
 from relcli.render.figures import decisions, dependence, design_point, distributions, fields, sampling
@@ -20,6 +17,9 @@ from relcli.render.figures.curves import curve_panels
 from relcli.render.figures.life import life_panels
 from relcli.render.life_words import step_shown
 from relcli.render.sweep_document import chart_of
+from relcli.reporting.dependent_pairs import scatters_of
+from relcli.reporting.field_samples import samples_of_fields
+from relcli.reporting.shapes import margin_shapes, section_of
 from relcli.results.additions import Solved
 from relcli.results.first_order import FormResult, FosmResult, SystemResult, importance_of
 from relcli.results.result import Result

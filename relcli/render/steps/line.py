@@ -1,7 +1,7 @@
 """Line sampling's directions and stages."""
 
+from relcli.methods.along_lines import LinesResult
 from relcli.methods.line import LineResult
-from relcli.methods.shared.along_lines import LinesResult
 from relcli.render.document import Cell, Document, Table, Text
 from relcli.render.model_tables import View
 from relcli.render.numbers import count, fixed, percent, precision, probability

@@ -1,7 +1,7 @@
 """SORM's curvatures and formulae, after FORM's tables."""
 
 from relcli.methods.sorm import SormResult
-from relcli.model import normal
+from relcli.numerics import normal
 from relcli.render.document import Cell, Document, Table, Text
 from relcli.render.model_tables import View, without_empty_columns
 from relcli.render.numbers import figure, fixed, probability

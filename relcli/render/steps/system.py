@@ -1,7 +1,7 @@
 """A system's components, their correlations and its bounds."""
 
 from relcli.errors import listing
-from relcli.model.elements import by_vector
+from relcli.formula.elements import by_vector
 from relcli.render.document import Cell, Document, Table, Text
 from relcli.render.model_tables import View, without_empty_columns
 from relcli.render.numbers import count, fixed, interval, probability

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from llvmlite import binding, ir
 
-from relcli.model.arrays import Array
+from relcli.numerics.arrays import Array
 from relcli.sampling.compiled.flow import counting
 from relcli.sampling.compiled.layout import Layout
 from relcli.sampling.compiled.step import Code, Frame

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from relcli.model.expression.tape import CONSTANT, Node
+from relcli.formula.tape import CONSTANT, Node
 from relcli.sampling.compiled.operations import RULES
 from relcli.sampling.compiled.step import Frame, KernelStep, Reads, Writes
 from relcli.sampling.compiled.vectors import Memory

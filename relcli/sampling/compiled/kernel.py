@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relcli.model.arrays import Array
-from relcli.model.expression.tape import Tape
-from relcli.model.joint.program import Draw, Program
+from relcli.formula.tape import Tape
+from relcli.joint.program import Draw, Program
 from relcli.model.limit_state import LimitState
+from relcli.numerics.arrays import Array
 from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.compiled.draws import DRAWS
 from relcli.sampling.compiled.driver import driver_for

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relcli.model.arrays import Array
+from relcli.numerics.arrays import Array
 from relcli.sampling.compiled.step import Argument, Code, KernelStep, Reads, Writes
 from relcli.sampling.compiled.target import MOST_LANES
 from relcli.sampling.compiled.vectors import BYTES

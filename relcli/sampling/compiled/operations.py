@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable
 from functools import partial
 
-from relcli.model.expression.operations import COMPARISONS
+from relcli.formula.operations import COMPARISONS
 from relcli.sampling.compiled import elementary
 from relcli.sampling.compiled.special import in_scipy
 from relcli.sampling.compiled.vectors import Register

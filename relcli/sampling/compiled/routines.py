@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from relcli.model.distributions import table
-from relcli.model.expression.ordering import Rank, Sort
-from relcli.model.expression.tape import Node, Routine
-from relcli.model.joint.program import FromNormalImage, LookUp, Stack, StackRow
+from relcli.distributions import table
+from relcli.formula.ordering import Rank, Sort
+from relcli.formula.tape import Node, Routine
+from relcli.joint.program import FromNormalImage, LookUp, Stack, StackRow
 from relcli.sampling.compiled import Lacking
 from relcli.sampling.compiled.elementary import ROUNDER, floor, polynomial
 from relcli.sampling.compiled.flow import counting

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from relcli.model.expression.tape import CONSTANT, INPUT
-from relcli.model.joint.program import Program
+from relcli.formula.tape import CONSTANT, INPUT
+from relcli.joint.program import Program
 from relcli.sampling.compiled import Lacking
 from relcli.sampling.compiled.draws import DRAWS
 from relcli.sampling.compiled.formulas import FormulaShape, constant_step, formula_step

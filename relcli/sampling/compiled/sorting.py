@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from relcli.model.arrays import Array
-from relcli.model.expression.ordering import Rank, Sort
-from relcli.model.expression.tape import Node
+from relcli.formula.ordering import Rank, Sort
+from relcli.formula.tape import Node
+from relcli.numerics.arrays import Array
 from relcli.sampling.compiled.flow import counting
 from relcli.sampling.compiled.formulas import FormulaShape
 from relcli.sampling.compiled.step import Frame, KernelStep, Reads, Writes

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from relcli.model.arrays import Array
+from relcli.numerics.arrays import Array
 from relcli.sampling.compiled.flow import counting
 from relcli.sampling.compiled.vectors import POINTER, REAL, WHOLE, Memory, Register
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from relcli.model.arrays import Array, quiet
+from relcli.numerics.arrays import Array, quiet
 from relcli.sampling.compiled.flow import counting
 from relcli.sampling.compiled.step import Frame
 from relcli.sampling.compiled.target import MOST_LANES

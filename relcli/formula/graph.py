@@ -1,0 +1,192 @@
+"""Joins formulas into one graph, in which constants are worked out and each repeated part stands once."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache, reduce
+
+import numpy as np
+
+from relcli.formula.operations import BRANCHES, OPERATIONS, VARIADIC
+from relcli.formula.ordering import Rank, Sort
+from relcli.formula.parser import Formula, PostfixStep, parse
+from relcli.formula.tape import CALL, CONSTANT, INPUT, Node, Routine, Tape
+from relcli.formula.vocabulary import COMPOSITES
+from relcli.numerics.arrays import quiet
+
+_MOST_MULTIPLIED = 8  # whole powers up to this become products, which are several times faster
+_parsed = cache(parse)
+
+
+class Graph:
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self.angles: list[int] = []  # the arguments of sin, cos and tan
+        self.by_need = False  # a tape takes one element through all its steps before the next, and so holds few at once
+        self._known: dict[Node, int] = {}
+        self._trouble: dict[int, str] = {}  # why a constant has no value
+
+    def constant(self, value: float) -> int:
+        # Equal constants are not merged, so that the graph keeps its shape when one of them is swept.
+        self.nodes.append(Node(CONSTANT, (), value))
+        return len(self.nodes) - 1
+
+    def input(self, index: int) -> int:
+        return self._shared(Node(INPUT, (), index))
+
+    def call(self, routine: Routine, *arguments: int) -> int:
+        return self._shared(Node(CALL, arguments, 0, routine))
+
+    def value_of(self, node: int) -> float | None:
+        return self.nodes[node].value if self.nodes[node].operation == CONSTANT else None
+
+    def add(self, formula: Formula, resolve: Callable[[str], int]) -> int:
+        """A formula of numbers alone."""
+        stack: list[int] = []
+        for step in formula.steps:
+            arguments = stack[len(stack) - step.takes :]
+            del stack[len(stack) - step.takes :]
+            stack.append(resolve(step.text) if step.kind == "name" else self.step(step, arguments))
+        return stack[0]
+
+    def step(self, step: PostfixStep, arguments: list[int]) -> int:
+        if step.kind == "number":
+            return self.constant(step.number)
+        if step.kind == "chain":
+            tests = [self.apply(sign, *arguments[i : i + 2]) for i, sign in enumerate(step.text.split())]
+            return self.fold("and", tests)
+        if written_out := COMPOSITES.get((step.text, step.takes)):
+            return self.add(_parsed(written_out), dict(zip("ab", arguments, strict=False)).__getitem__)
+        if step.text in VARIADIC:
+            return self.fold(step.text, arguments)
+        return self.apply("-" if step.text == "=" else step.text, *arguments)
+
+    def replay(self, tape: Tape, held: Mapping[int, float] | None = None) -> list[int]:
+        """Add a tape, with some of its nodes held at a value. Gives the node that each of its own became."""
+        places: list[int] = []
+        for index, node in enumerate(tape.nodes):
+            if held and index in held:
+                places.append(self.constant(held[index]))
+            else:
+                places.append(self.again(node, *(places[argument] for argument in node.arguments)))
+        return places
+
+    def again(self, node: Node, *arguments: int) -> int:
+        """What a node of some tape does, to these arguments."""
+        if node.routine is not None:
+            return self.use(node.routine, *arguments)
+        return self.apply(node.operation, *arguments) if arguments else self._shared(node)
+
+    def use(self, routine: Routine, *arguments: int) -> int:
+        """As `call`, but of constants it is a constant."""
+        node = self.call(routine, *arguments)
+        leaves = self.nodes[arguments[0]].arguments if isinstance(routine, Rank) else arguments
+        if isinstance(routine, Sort) or any(self.value_of(leaf) is None for leaf in leaves):
+            if inherited := self._first_trouble(arguments):
+                self._trouble[node] = inherited
+            return node
+        node = self.constant(value := float(self.tape(node).evaluate(np.zeros, 1)[0]))
+        if not math.isfinite(value):
+            values = (self.nodes[leaf].value for leaf in leaves)
+            self._trouble[node] = self._first_trouble(leaves) or routine.why_undefined(*values)
+        return node
+
+    def renumber(self, inputs: Mapping[int, int]) -> None:
+        """Gives some inputs other indices."""
+        old = {Node(INPUT, (), index): Node(INPUT, (), new) for index, new in inputs.items() if index != new}
+        places = {new: self._known.pop(node) for node, new in old.items() if node in self._known}
+        self._known |= places
+        for node, place in places.items():
+            self.nodes[place] = node
+
+    def splice(self, tape: Tape, input_node: Callable[[int], int]) -> int:
+        """Add a tape just as it is, with other nodes for its inputs."""
+        places: list[int] = []
+        for node in tape.nodes:
+            if node.operation == INPUT:
+                places.append(input_node(int(node.value)))
+            else:
+                self.nodes.append(node._replace(arguments=tuple(places[argument] for argument in node.arguments)))
+                places.append(len(self.nodes) - 1)
+        return places[-1]
+
+    def include(self, tapes: Iterable[Tape]) -> list[int]:
+        return [self.replay(tape)[-1] for tape in tapes]
+
+    def fold(self, operation: str, arguments: list[int]) -> int:
+        return reduce(lambda left, right: self.apply(operation, left, right), arguments)
+
+    def apply(self, operation: str, *arguments: int) -> int:
+        values = [self.value_of(argument) for argument in arguments]
+        self.angles += arguments if operation in ("sin", "cos", "tan") else ()
+        if operation == "where" and values[0] is not None and not math.isnan(values[0]):
+            return arguments[BRANCHES["where"][values[0] == 0][0]]
+        if None not in values:
+            return self._worked_out(operation, arguments)
+        if operation == "^" and (power := values[1]) is not None:
+            if power == 0.5:
+                return self.apply("sqrt", arguments[0])
+            if power.is_integer() and 1 <= power <= _MOST_MULTIPLIED:
+                return self._multiplied(arguments[0], int(power))
+        node = self._shared(Node(operation, arguments, 0))
+        if inherited := self._first_trouble(arguments):
+            self._trouble[node] = inherited
+        return node
+
+    def trouble(self, root: int) -> str | None:
+        """What went wrong in a constant part of this expression, if anything did."""
+        return self._trouble.get(root)
+
+    def _first_trouble(self, nodes: tuple[int, ...]) -> str | None:
+        return next(filter(None, map(self._trouble.get, nodes)), None)
+
+    def tape(self, root: int) -> Tape:
+        order = self._depth_first(root) if self.by_need else self.needed_by(root)
+        place = {node: index for index, node in enumerate(order)}
+        nodes = (self.nodes[node] for node in order)
+        return Tape(tuple(node._replace(arguments=tuple(place[a] for a in node.arguments)) for node in nodes))
+
+    def needed_by(self, root: int, first: int = 0) -> list[int]:
+        """In order, and none before the first."""
+        needed, waiting = {root}, [root]
+        while waiting:
+            fresh = {argument for argument in self.nodes[waiting.pop()].arguments if argument >= first} - needed
+            needed |= fresh
+            waiting.extend(fresh)
+        return sorted(needed)
+
+    def _depth_first(self, root: int) -> list[int]:
+        done: dict[int, None] = {}
+        waiting = [root]
+        while waiting:
+            if fresh := [argument for argument in self.nodes[waiting[-1]].arguments if argument not in done]:
+                waiting += reversed(fresh)
+            else:
+                done[waiting.pop()] = None
+        return list(done)
+
+    def _shared(self, node: Node) -> int:
+        if node not in self._known:
+            self._known[node] = len(self.nodes)
+            self.nodes.append(node)
+        return self._known[node]
+
+    def _multiplied(self, base: int, power: int) -> int:
+        if power == 1:
+            return base
+        half = self._multiplied(base, power // 2)
+        square = self.apply("*", half, half)
+        return self.apply("*", square, base) if power % 2 else square
+
+    def _worked_out(self, operation: str, arguments: tuple[int, ...]) -> int:
+        values = [self.nodes[argument].value for argument in arguments]
+        with quiet():
+            value = float(OPERATIONS[operation].value(*map(np.float64, values)))
+        inherited = self._first_trouble(arguments)
+        if math.isfinite(value) and (not inherited or operation in ("and", "or")):
+            return self.constant(value)
+        shown = [f"{value:.6g}" for value in values]
+        sum_text = f"{operation}({', '.join(shown)})" if operation[0].isalpha() else f" {operation} ".join(shown)
+        overflowed = math.isinf(value) and 0 not in values
+        node = self.constant(math.nan)
+        self._trouble[node] = inherited or f"{sum_text} {'overflows floating point' if overflowed else 'is undefined'}"
+        return node

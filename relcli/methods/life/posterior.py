@@ -1,0 +1,77 @@
+"""What the evidence has done: how each variable has moved, and whether the model expected it."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from relcli.joint.joint import Joint
+from relcli.methods.life.sampling import LifeRun
+from relcli.methods.life.weighing import ratio_of
+from relcli.notices import Code, Notice
+from relcli.numerics.arrays import Array
+from relcli.results.life import Observed, Updated
+from relcli.results.result import Named
+
+_SURPRISING = 1e-3
+_MOST_DRAWN, _BINS = 24, 40
+_LIKELY_WRONG = (
+    "The model, or an observation, is then probably wrong: check the units, the errors and the distributions."
+)
+_UNCOVERED = Notice(
+    Code.UNSETTLED, "The measurements fit too many separate ranges of the variables for all to be sampled."
+)
+
+
+def posterior_of(run: LifeRun, prior: Joint) -> Named[Updated]:
+    """A variable that nothing links to the evidence keeps its own figures."""
+    assert run.tally is not None
+    course = run.setting.course
+    informed = set().union(*(course.rows_in(tape) for _, tape in course.observations))
+    informed |= {row for row in course.rows_in(course.tape) if course.survived and row not in course.moving}
+    for block in course.joint.conditionals:
+        informed |= set() if (informed - {course.clock}).isdisjoint(block.given.tolist()) else {block.row}
+    total, first, second = run.tally.moments
+    means, stds = first / total, np.sqrt(np.maximum(second / total - (first / total) ** 2, 0))
+    x, weights = (np.concatenate(parts, axis=-1) for parts in zip(*run.kept, strict=True))
+    found = []
+    for name, law in zip(prior.names, prior.distributions, strict=True):
+        row, before = course.joint.row_of[name], (law.mean, law.std)
+        if row not in informed:
+            found.append((name, Updated(*before, *before, ())))
+            continue
+        density = _density(x[row], weights) if len(informed) <= _MOST_DRAWN or "[" not in name else ()
+        found.append((name, Updated(float(means[row] + run.setting.centre[row]), float(stds[row]), *before, density)))
+    return Named(found)
+
+
+def _density(x: Array, weights: Array) -> tuple[tuple[float, float], ...]:
+    x, weights = (each[np.isfinite(x) & (weights > 0)] for each in (x, weights))
+    order = np.argsort(x)
+    low, high = np.interp([5e-4, 1 - 5e-4], np.cumsum(weights[order]) / weights.sum(), x[order]) if len(x) else (0, 0)
+    if not low < high:
+        return ()
+    heights, edges = np.histogram(x, _BINS, (low, high), weights=weights, density=True)
+    return tuple(zip(((edges[1:] + edges[:-1]) / 2).tolist(), heights.tolist(), strict=True))
+
+
+def observed_in(run: LifeRun) -> tuple[Observed, ...]:
+    assert run.tally is not None
+    pairs = zip(run.setting.course.conditions, run.tally.broken.T, strict=True)
+    return tuple(Observed(condition.text, ratio_of(sums).pf) for condition, sums in pairs)
+
+
+def surprises(run: LifeRun) -> Iterator[Notice]:
+    assert run.tally is not None
+    course, measured = run.setting.course, run.setting.measured
+    if (chance := measured.surprise()) < _SURPRISING:
+        told = f"a chance of {chance:.1g}" if chance > 1e-300 else "no chance"
+        yield Notice(
+            Code.SURPRISING_OBSERVATIONS, f"Measurements so far from what is expected have {told}. {_LIKELY_WRONG}"
+        )
+    chance = ratio_of(run.tally.evidence[:, 0]).pf
+    if 0 < chance < _SURPRISING and not math.isclose(chance, 1):
+        what = "What was observed to hold" if course.conditions else "Survival for so long"
+        yield Notice(Code.SURPRISING_OBSERVATIONS, f"{what} had a chance of only {chance:.1g}. {_LIKELY_WRONG}")
+    if not measured.is_covered:
+        yield _UNCOVERED

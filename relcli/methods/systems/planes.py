@@ -1,0 +1,161 @@
+"""A system's pf from its components, each taken as a plane."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from relcli.errors import listing
+from relcli.estimators.planes import bounds, system_pf
+from relcli.joint.joint import Joint
+from relcli.methods import METHODS
+from relcli.methods.options import Options
+from relcli.methods.plane import Plane
+from relcli.methods.second_opinion import check_if_wanted
+from relcli.methods.systems.bounds import proven_bound, sampled_bound
+from relcli.methods.systems.components import Component, PlaneOf, components_of
+from relcli.model.budget import BudgetSpent
+from relcli.model.model import System
+from relcli.model.system import Gate
+from relcli.notices import Code, Notice
+from relcli.numerics import normal
+from relcli.numerics.arrays import Array
+from relcli.results.first_order import SystemResult
+from relcli.results.result import Deferred, Named, NoAnswer, Result, Status, finite, signed_beta
+from relcli.search.survey import Survey
+from relcli.space.space import Space
+
+_NEGLIGIBLE = 1e-3  # the share of the system's pf that all the remote components together may have
+_MOST_SAMPLED = 12  # kinds of component that are bounded by sampling
+_MOST_ALIKE = 3  # warnings of one code; more are told as one
+
+_ONCE_LINEARISED = "exists once the components are linearised. Use --method auto."
+_CERTAIN = {
+    0.0: NoAnswer(f"No failure point {_ONCE_LINEARISED}", Status.NEVER_FAILS),
+    1.0: NoAnswer(f"No safe point {_ONCE_LINEARISED}", Status.ALWAYS_FAILS),
+}
+_TOO_MANY = NoAnswer("The system can fail in too many ways, or needs too many components to fail. Use --method auto.")
+
+
+def run_by_planes(space: Space, system: System, method: str, plane_of: PlaneOf, options: Options) -> SystemResult:
+    components = components_of(space, system, plane_of, options)
+    planes, members = [each.plane for each in components], sorted(system.logic.members())
+    # One with no answer is taken as never failing, until its bound is known. No logic can fail more for that.
+    betas = np.nan_to_num([signed_beta(plane.result) for plane in planes], nan=np.inf)
+    correlation = _correlation(space.joint, planes)
+    pf = system_pf(system.logic, betas, correlation)
+    can_bound = space.limit_state.exact and not space.was_cut_short
+    remote = _remote([components[index] for index in members], _NEGLIGIBLE * pf) if pf and can_bound else {}
+    counted = [planes[index].result for index in members if planes[index].result.problem not in remote]
+    result = SystemResult(
+        problem=space.name,
+        method=method,
+        evaluations=space.evaluations,
+        warnings=_warnings(counted),
+        components=Named((plane.result.problem, plane.result) for plane in planes),
+        bounded=Named(remote.items()) or None,
+    )
+    if unanswered := [component for component in counted if math.isnan(signed_beta(component))]:
+        names = listing(component.problem for component in unanswered)
+        return replace(result, no_answer=NoAnswer(f"There is no answer for {names}. {unanswered[0].reason}"))
+    if pf is None:
+        return replace(result, no_answer=_TOO_MANY)
+    is_checked = METHODS[method].is_checked
+    if pf in _CERTAIN and is_checked:  # and a check cannot confirm that
+        return replace(result, no_answer=_CERTAIN[pf])
+    low, high = bounds(system.logic, betas, correlation)
+    left_out = sum(bound for name, bound in remote.items() if result.components[name].pf is None)
+    pf = min(min(max(pf, low), high) + left_out, 1.0)
+    result = replace(
+        result,
+        pf=pf,
+        beta=finite(normal.beta_of(pf)),
+        bounds=(low, min(high + left_out, 1.0)),
+        component_correlations=_by_name(list(system.components), correlation),
+    )
+    return _checked(result, space, _known_points(system.logic, planes), options) if is_checked else result
+
+
+def _correlation(joint: Joint, planes: list[Plane]) -> Array:
+    matrix = np.zeros((len(planes), len(planes)))
+    if answered := [index for index, plane in enumerate(planes) if plane.alpha is not None]:
+        alphas = correlated = np.array([planes[index].alpha for index in answered])
+        if planes[answered[0]].by_moments and joint.is_dependent:  # none of them uses a variable that has no std
+            correlated = alphas @ np.nan_to_num(joint.pearson_matrix())
+        matrix[np.ix_(answered, answered)] = correlated @ alphas.T
+    np.fill_diagonal(matrix, 1.0)
+    return np.asarray(np.clip((matrix + matrix.T) / 2, -1, 1) + 0.0, dtype=float)
+
+
+def _by_name(names: list[str], matrix: Array) -> Named[Named[float]]:
+    def row(index: int) -> dict[str, float]:
+        return dict(zip(names, matrix[index].tolist(), strict=True))
+
+    return Named((name, Deferred(partial(row, index))) for index, name in enumerate(names))
+
+
+def _remote(components: list[Component], negligible: float) -> dict[str, float]:
+    """Bounds on the pf of doubtful components, as far as their sum is negligible.
+
+    Whatever the logic, such a component changes the system's pf by no more than its own.
+    """
+    doubtful = [
+        (plane.result, space)
+        for plane, space in components
+        if (plane.result.pf is None or _notices(plane.result)) and (plane.result.pf or 0) < negligible
+    ]
+    kinds = {space: result for result, space in doubtful}
+    most = {space: proven_bound(space) for space in kinds}
+    # Sampling cannot see what an obstacle hides, such as the failure beyond a pole.
+    loose = [
+        space
+        for space, result in kinds.items()
+        if most[space] > negligible / len(doubtful) and not any(code.weight.obstacle for code, _ in result.warnings)
+    ]
+    with suppress(BudgetSpent):
+        for space in sorted(loose, key=lambda space: kinds[space].converged)[:_MOST_SAMPLED]:
+            most[space] = min(most[space], sampled_bound(space, negligible))
+    doubtful.sort(key=lambda each: most[each[1]])
+    totals = np.cumsum([most[space] for _, space in doubtful])
+    return {result.problem: most[space] for result, space in doubtful[: int((totals <= negligible).sum())]}
+
+
+def _notices(component: Result) -> list[Notice]:
+    name, beta = component.problem, signed_beta(component)
+    if math.isinf(beta):
+        outcome = "never" if beta > 0 else "always"
+        return [Notice(Code.FIXED_COMPONENT, f"{name} has no point with g = 0, and is taken as {outcome} failing.")]
+    return [warning._replace(message=f"{name}: {warning.message}") for warning in component.warnings]
+
+
+def _warnings(components: list[Result]) -> tuple[Notice, ...]:
+    by_code: dict[Code, list[tuple[Result, Notice]]] = {}
+    for component in components:
+        for notice in _notices(component):
+            by_code.setdefault(notice.code, []).append((component, notice))
+    warnings = []
+    for code, alike in by_code.items():
+        if len(alike) <= _MOST_ALIKE:
+            warnings += [notice for _, notice in alike]
+            continue
+        (_, likeliest), *others = sorted(alike, key=lambda each: -(each[0].pf or 0))
+        names = listing((component.problem for component, _ in others), most=_MOST_ALIKE)
+        warnings.append(Notice(code, f"{likeliest.message} This warning also holds for {names}."))
+    return tuple(warnings)
+
+
+def _known_points(logic: Gate, planes: list[Plane]) -> list[Array]:
+    """Those of the components that fail the system by themselves."""
+    alone = [planes[part] for part in logic.parts if isinstance(part, int) and logic.least == 1]
+    if any(signed_beta(plane.result) <= 0 for plane in alone):  # the median fails, and these are not near it
+        return []
+    return [point for plane in alone for point in plane.points]
+
+
+def _checked(result: SystemResult, space: Space, points: list[Array], options: Options) -> SystemResult:
+    several = Code.MULTIPLE_DESIGN_POINTS in dict(result.warnings)
+    cause = "a component with another failure region" if several else "curvature of the components' failure surfaces"
+    check, notices = check_if_wanted(space, Survey(space, points=points).explore, result, options, lambda _: cause)
+    return replace(result, check=check, warnings=(*notices, *result.warnings))

@@ -1,0 +1,213 @@
+"""Warnings for a valid file that probably does not mean what its author intended."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from relcli.distributions.modifiers import Truncated
+from relcli.errors import listing
+from relcli.formula.derivatives import Expansion
+from relcli.formula.elements import vector_of
+from relcli.formula.graph import Graph
+from relcli.formula.operations import TESTS
+from relcli.formula.ordering import Rank, Sort
+from relcli.formula.parser import Formula
+from relcli.formula.tape import CONSTANT, INPUT, Tape
+from relcli.joint.variable import Variable
+from relcli.model.model import Expression, Model
+from relcli.notices import Code, Notice
+from relcli.numerics.arrays import length
+from relcli.problem.draft import Draft
+from relcli.problem.lint.held import variables_in
+from relcli.problem.lint.telling_names import factor_or_flag
+
+_SUSPICIOUS_COV = 3.0
+_LEAST_KEPT = math.log(1e-6)
+_DEGREES = ("°", "deg", "deg.", "degree", "degrees", "º")
+_RADIANS = ("rad", "radian", "radians")
+_GIVE_RADIANS = ("radians", "asin", "acos", "atan", "atan2")
+_NEVER_NEGATIVE = TESTS | {"abs", "sqrt", "exp", "hypot", "cosh", "erfc", "Phi", "gammainc"}
+_STAYS_POSITIVE = "this g cannot be negative unless a variable changes sign"
+
+
+def suspicions(draft: Draft, model: Model, graph: Graph) -> Iterator[Notice]:
+    if line := draft.source.doubtful_line:
+        message = f"The file is not UTF-8 and was read as Windows-1252, so text such as line {line}'s may be garbled."
+        yield Notice(Code.DOUBTFUL_ENCODING, f"{message} Save it as UTF-8.")
+    yield from _unused(draft, model)
+    yield from _odd_variables(model)
+    yield from _angles_in_degrees(model, graph)
+    yield from _angles_converted_twice(model)
+    yield from _sign_of_g(model)
+    yield from _coarse_formats(model)
+    if "e" not in draft.declared and any(map(_uses_bare_e, draft.all_formulas())):
+        yield Notice(
+            Code.BUILT_IN_E, "e is not defined in this file, so it is Euler's number, 2.718. Define it if it is not."
+        )
+
+
+def _unused(draft: Draft, model: Model) -> Iterator[Notice]:
+    rows = model.joint.with_those_given(model.variables_in(model.limit_state.tape))
+    used = {vector_of(model.names[row]) for row in rows} | model.quantiled
+    named = {name for formula in draft.all_formulas() for name in (*formula.names, *formula.tables)}
+    used |= variables_in(draft, [value for each in draft.observations for value in each.values.values()], deep=True)
+    random = set(map(vector_of, model.names))
+    named |= set(draft.solver.inputs if draft.solver else ())
+    for name in draft.declared:
+        if name in draft.listed_as_variables and name not in (used if name in random else named):
+            yield Notice(Code.UNUSED_VARIABLE, f"{name} is not used in the limit state.")
+        elif name in draft.constants and name not in named:
+            yield Notice(Code.UNUSED_CONSTANT, f"The constant {name} is not used in any formula.")
+        elif name in draft.tables and name not in named:
+            yield Notice(Code.UNUSED_CONSTANT, f"The table {name} is not used in any formula.")
+    if model.system is not None:
+        in_use = modes_of(model)
+        idle = dict.fromkeys(
+            vector_of(name) for name in model.system.components if name.removeprefix("not ") not in in_use
+        )
+        yield from (Notice(Code.UNUSED_LIMIT_STATE, f"{name} is not used in the system.") for name in idle)
+
+
+def _odd_variables(model: Model) -> Iterator[Notice]:
+    for name, variable in {vector_of(each.name): each for each in model.variables}.items():
+        whole, stated = variable.distribution, variable.stated
+        if (cov := stated.get("cov", 0)) >= _SUSPICIOUS_COV and "std" not in stated:
+            yield Notice(
+                Code.LARGE_COV, f"{name} has a cov of {cov:g}, which is {100 * cov:g} %. For {cov:g} %, write {cov:g}%."
+            )
+        single = whole.one_draw or whole
+        if isinstance(single, Truncated) and single.log_mass < _LEAST_KEPT:
+            message = f"truncate keeps less than a millionth of {name}'s distribution."
+            yield Notice(Code.FAR_TRUNCATION, f"{message} Its ends are values of {name}, not numbers of stds.")
+
+
+def _angles_in_degrees(model: Model, graph: Graph) -> Iterator[Notice]:
+    in_degrees = [index for index, variable in enumerate(model.variables) if _unit_of(variable) in _DEGREES]
+    for tape in map(graph.tape, islice(graph.angles, 20)):
+        if model.takes_outputs(tape) or min(tape.inputs, default=0) < 0:  # an equation's unknown is below 0
+            continue
+        angle = Expansion(tape, model.joint.means)
+        unconverted = dict.fromkeys(vector_of(model.names[row]) for row in in_degrees if abs(angle.gradient[row]) > 0.1)
+        if unconverted or abs(angle.value) > 2 * math.pi + 1e-9:
+            what = (
+                f"{listing(unconverted)} is in degrees"
+                if unconverted
+                else f"an angle is {angle.value:.4g} at the means"
+            )
+            yield Notice(
+                Code.ANGLE_IN_DEGREES,
+                f"sin, cos and tan take radians, and {what}. For degrees, write sind, cosd and tand.",
+            )
+            return
+
+
+def _angles_converted_twice(model: Model) -> Iterator[Notice]:
+    nodes = model.limit_state.tape.nodes
+    in_radians = {index for index, variable in enumerate(model.variables) if _unit_of(variable) in _RADIANS}
+    for angle in (nodes[node.arguments[0]] for node in nodes if node.operation == "radians"):
+        if angle.operation in _GIVE_RADIANS or (angle.operation == INPUT and angle.value in in_radians):
+            message = "sind, cosd, tand and radians take degrees, and an angle is in radians already."
+            yield Notice(Code.ANGLE_IN_DEGREES, f"{message} Write sin, cos or tan of it.")
+            return
+
+
+def _unit_of(variable: Variable) -> str:
+    return variable.unit.lower().strip("[] ")
+
+
+def modes_of(model: Model) -> dict[str, Expression]:
+    """The components that the system uses, or else g itself, without a name."""
+    if model.system is None:
+        return {"": model.limit_state}
+    members = model.system.logic.members()
+    components = model.system.components
+    names = (name.removeprefix("not ") for index, name in enumerate(components) if index in members)
+    return {name: components[name] for name in names}
+
+
+def never_negative(component: str, sign: str) -> Notice:
+    message = (
+        f"Failure is g < 0, and {sign}. For a safety factor write FS - 1, for a utilisation 1 - UC, "
+        "and for a test where(safe, 1, -1) or where(failed, -1, 1)."
+    )
+    return Notice(Code.NEVER_NEGATIVE, f"{component}: {message}" if component else message)
+
+
+def _sign_of_g(model: Model) -> Iterator[Notice]:
+    means, whole = model.joint.means, model.limit_state.tape
+    positive = set(np.flatnonzero(means > 0).tolist())
+    notices = []
+    for component, (formula, tape) in modes_of(model).items():
+        if name := factor_or_flag(formula, model.definitions):
+            notices.append(never_negative(component, f"g is {name}, which is the name of a ratio or a flag"))
+        elif component and not _has_a_reserve(tape) and _cannot_fail(tape, positive, len(means)):
+            notices.append(never_negative(component, _STAYS_POSITIVE))
+    yield from notices or ([never_negative("", _STAYS_POSITIVE)] if _cannot_fail(whole, positive, len(means)) else [])
+    if model.external is None and whole.evaluate(lambda index: means[index : index + 1], 1)[0] < 0:
+        yield Notice(Code.FAILS_AT_MEANS, "g is negative at the means. Failure is g < 0: check its sign and the units.")
+
+
+def _has_a_reserve(tape: Tape) -> bool:
+    """A component such as 1 + x² is a remote mode, and no ratio."""
+    last = tape.nodes[-1]
+    return last.operation == "+" and any(tape.nodes[part].operation == CONSTANT for part in last.arguments)
+
+
+def _cannot_fail(tape: Tape, positive: set[int], variables: int) -> bool:
+    """A model's output may have either sign, unless g divides by it."""
+    divisors = (tape.nodes[node.arguments[1]] for node in tape.nodes if node.operation == "/")
+    outputs = {int(node.value) for node in divisors if node.operation == INPUT and node.value >= variables}
+    return len(tape.nodes) > 1 and _stays_positive(tape, (positive & tape.inputs) | outputs)
+
+
+def _stays_positive(tape: Tape, positive: set[int]) -> bool:
+    """Whether g is 0 or more for as long as these inputs stay positive."""
+    known: list[bool] = []
+    for operation, arguments, value, routine in tape.nodes:
+        parts = [known[argument] for argument in arguments]
+        if operation in (CONSTANT, INPUT):
+            known.append(value >= 0 if operation == CONSTANT else int(value) in positive)
+        elif isinstance(routine, Sort | Rank):
+            known.append(all(parts))
+        elif operation in _NEVER_NEGATIVE or (operation == "*" and arguments[0] == arguments[1]):
+            known.append(True)
+        else:
+            rule = {"max": any(parts), "where": all(parts[1:]), "^": parts[0]}
+            known.append(rule.get(operation, operation in ("+", "*", "/", "min") and all(parts)))
+    return known[-1]
+
+
+def _coarse_formats(model: Model) -> Iterator[Notice]:
+    if model.external is None:
+        return
+    from relcli.model.external import Command
+
+    if not isinstance(command := model.external.solver.call, Command):
+        return
+    tapes = dict(zip(model.external.solver.inputs, model.external.input_tapes, strict=True))
+    told = set()
+    for slot in sorted(slot for slot in command.slots if slot.format):
+        value = Expansion(tapes[slot.name], model.joint.means)
+        spread = length(np.where(value.gradient == 0, 0.0, value.gradient * np.nan_to_num(model.joint.stds)))
+        if not math.isfinite(value.value + spread):
+            continue
+        # What is written must follow a change of a hundredth of the std, or hold four digits of a constant.
+        nearby = value.value + spread * np.linspace(0.1, 0.9, 7)
+        error = max(abs(float(slot.written(x).replace("D", "E")) - x) for x in nearby.tolist())
+        if error > (spread / 200 or 1e-4 * abs(value.value)) and (vector_of(slot.name), slot.format) not in told:
+            told.add((vector_of(slot.name), slot.format))
+            message = f"Its format changes {slot.name} by up to {error:.2g}, which is too coarse for it."
+            yield Notice(Code.COARSE_FORMAT, f"{message} Give it more digits.")
+
+
+def _uses_bare_e(formula: Formula) -> bool:
+    """e^x is surely Euler's number. Anywhere else it may be a void ratio or an eccentricity that was left out."""
+    is_e: list[bool] = []
+    for step in formula.steps:
+        operands = [is_e.pop() for _ in range(step.takes)][::-1]
+        if any(operands[step.text == "^" :]) and step.text != "log":
+            return True
+        is_e.append(step.kind == "name" and step.text == "e")
+    return False

@@ -1,1 +1,0 @@
-"""From a file of measurements to the sample that is fitted."""

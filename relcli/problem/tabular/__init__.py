@@ -1,0 +1,1 @@
+"""Tables in CSV files and workbooks: columns, records of measurements, and cases."""

@@ -1,0 +1,265 @@
+"""Reads columns of a CSV file as people and spreadsheets write it. What can be read in two ways is refused."""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from relcli.errors import InputError, plural, shorten, suggestion
+from relcli.problem import keys
+from relcli.problem.decode import decode
+from relcli.problem.sections.external_files import Folder, Place
+from relcli.problem.source import Refusal, Source
+from relcli.problem.tabular.cells import SPACES, OpenQuote, Row, is_missing, looks_like_a_number, number_in, split
+from relcli.problem.tabular.workbook import is_workbook, rows_of_workbook
+
+Wanted = str | int  # a column's name, or its number from 1
+
+_MOST_LINES_ABOVE = 200  # rows in which the columns' names are sought
+_UNIT = re.compile(r"\s*(?:[(\[][^()\[\]]*[)\]]|%)$")
+_FORMAT = re.compile("[0-9]*[sdn]")  # a column's width and type, under its name in the files of the USGS
+_SPOILT = re.compile(
+    r"[-+]?(?:inf(?:inity)?|∞)|[^(\[]*?(?<![\w^*/.,-])\d+(?:[.,．]\d+)?", re.IGNORECASE
+)  # as in "ca. 4"
+_PER_CENT = re.compile(r"(?<![0-9])(?<![0-9] )%|per ?cent(?!ile)|pro[cz]ent|(?<![a-z])pct", re.IGNORECASE)
+_OTHER_FACTOR = re.compile(r"‰|per ?mill?e|ppm|10 ?(?:\^|⁻|\*\*)|[(\[x×*] ?1[eE]-?[0-9]|[x×*] ?10")
+# From the strictest to the most lenient.
+_SPELLINGS: tuple[Callable[[str], str], ...] = (str, keys.fold, lambda name: keys.fold(_UNIT.sub("", name)))
+
+
+class Sheet(NamedTuple):
+    place: Place
+    separator: str
+    rows: list[Row]
+
+    def refusal(self, line: int, column: int | None, problem: str, quoting: str = "") -> Refusal:
+        """`quoting` says the same with the file's own words, for a file that may be quoted."""
+        where = f"line {line}" if column is None else f"line {line}, column {column + 1}"
+        return self.place.refusal(f"({where}): {quoting or problem}", f"({where}): {problem}")
+
+
+def read_csv(source: Source, path: str, line: int) -> Sheet:
+    """A file that the problem names on this line, and that from now on is part of its source."""
+    folder = Folder(source.folder)
+    data = source.tables[path] = folder.read(path, line).content
+    return parse_csv(data, folder.place(path, line))
+
+
+def parse_csv(data: bytes, place: Place, sheet: str | None = None, option: str = "") -> Sheet:
+    """Or a `sheet` of a workbook. `option` is what the user can name one with."""
+    unread = Sheet(place, "", [])
+    if is_workbook(data):
+        return Sheet(place, ",", rows_of_workbook(data, place, sheet, option))
+    if sheet is not None:
+        raise Refusal(f"{place.name} is not a workbook, so it has no sheets. Leave out {option}.", place.line)
+    try:
+        return Sheet(place, *split(decode(data, place.name, len(data)).text))
+    except InputError as error:
+        (fault,) = error.faults
+        raise unread.refusal(fault.line, None, "it is not a CSV file that can be read.", fault.message) from None
+    except OpenQuote as quote:
+        raise unread.refusal(quote.args[0], None, 'a quote (") is not closed. Close it or delete it.') from None
+
+
+class CsvTable:
+    """The wanted `columns` of a sheet, or else all. Above their `rows` may be a title, names and units."""
+
+    def __init__(
+        self, sheet: Sheet, wanted: Sequence[Wanted] = (), keeps_empty: bool = False, header: Row | None = None
+    ) -> None:
+        """With `keeps_empty`, a row stays though it has nothing in these columns."""
+        self.sheet = sheet
+        names = [each for each in wanted if isinstance(each, str)]
+        self.header = header or (self._row_with(names) if names else self._row_above_numbers(wanted))
+        below = [row for row in sheet.rows if row.line > self.header.line and not row.is_comment]
+        self.columns = [self.column(each) for each in wanted] or list(range(_widest([self.header, *below])))
+        self._units = below.pop(0) if below and _holds_units(below[0]) else Row(0, [])
+        self.rows = below if keeps_empty else [row for row in below if any(map(row.cell, self.columns))]
+        if not self.rows:
+            raise Refusal(f"{sheet.place.name} has no rows of numbers in these columns.", sheet.place.line)
+        if not keeps_empty:
+            self.check_widths()
+
+    def texts(self, column: int) -> list[str]:
+        try:
+            return [row.cells[column] for row in self.rows]
+        except IndexError:
+            return [row.cell(column) for row in self.rows]
+
+    def title(self, column: int) -> tuple[str, str]:
+        """Its name, and the unit that stands after that or under it."""
+        name, unit = name_and_unit(self.header.cell(column))
+        return name, self.unit_under(column) if name == self.header.cell(column) else unit
+
+    def unit_under(self, column: int) -> str:
+        under = self._units.cell(column)
+        return "" if _FORMAT.fullmatch(under) and under[0].isdigit() else under.strip("()[]")
+
+    def numbers(self, column: int) -> list[float]:
+        return [self.number(row, column) for row in self.rows]
+
+    def probabilities(self, column: int) -> list[float]:
+        """Numbers, which the column's name or unit may say are in per cent."""
+        for row in (self.header, self._units):
+            if _OTHER_FACTOR.search(row.cell(column)):
+                raise self.sheet.refusal(row.line, column, "it has a factor. Give plain probabilities, or per cent.")
+        in_per_cent = _PER_CENT.search(f"{self.header.cell(column)}, {self._units.cell(column)}")
+        shares = [100 if in_per_cent and "%" not in row.cell(column) else 1 for row in self.rows]
+        return [number / share for number, share in zip(self.numbers(column), shares, strict=True)]
+
+    def _row_with(self, names: Sequence[str]) -> Row:
+        """The first that has them all. A comment counts only if no other row does."""
+        rows = sorted(self.sheet.rows[:_MOST_LINES_ABOVE], key=lambda row: row.is_comment)
+        best = max(rows, key=lambda row: sum(bool(_matches(name, row)) for name in names), default=Row(0, []))
+        if any(_matches(name, best) for name in names):
+            return best
+        return self._row_above_numbers(())
+
+    def _row_above_numbers(self, wanted: Sequence[Wanted]) -> Row:
+        rows = [row for row in self.sheet.rows[: 2 * _MOST_LINES_ABOVE] if not row.is_comment]
+        usual = sorted(row.width for row in rows)[len(rows) // 2] if rows else 0
+        columns = [int(each) - 1 for each in wanted if each] or range(_widest(rows))
+        above: list[Row] = []
+        for row in rows:
+            is_title = row.width == 1 < max(usual, len(wanted)) and " " in row.cells[0]
+            is_spoilt = above and usual == 1 and _SPOILT.fullmatch(row.cells[0])
+            if is_spoilt or (not is_title and not _holds_formats(row) and _holds_data(row, columns)):
+                break
+            above.append(row)
+        # Of two as wide, the first has the names if the second may have their units.
+        if len(above) > 1 and above[-2].width == 1 == above[-1].width and not _is_like_a_unit(above[-1].cells[0]):
+            return above[-1]
+        return max(above[-2:], key=lambda row: row.width, default=Row(0, []))
+
+    def column(self, wanted: Wanted) -> int:
+        place, line = self.sheet.place, self.header.line
+        found = _matches(str(wanted), self.header)
+        if isinstance(wanted, int):
+            if found and found != [wanted - 1]:
+                problem = f"{wanted} is the name of one column and the number of another. Put a name in quotes."
+                raise self.sheet.refusal(line, found[0], problem)
+            if not 1 <= wanted <= (width := _widest(self.sheet.rows)):
+                message = f"{place.name} has {plural(width, 'column')}, counted from 1, so there is no column {wanted}."
+                raise Refusal(message, place.line)
+            return wanted - 1
+        if len(found) > 1:
+            raise self.sheet.refusal(line, found[1], f"'{shorten(wanted)}' names two columns. Give its number.")
+        if not found:
+            absent, names = f"has no column '{shorten(wanted)}'.", [shorten(cell) for cell in self.header.cells if cell]
+            advice = suggestion(wanted, names, f"Its line {line} has") or "It has no names, so give a number from 1."
+            raise place.refusal(f"{absent} {advice}", absent)
+        return found[0]
+
+    def keep_units_unless(self, is_data: Callable[[Row], bool]) -> None:
+        if self._units.line and is_data(self._units):
+            self.rows, self._units = [self._units, *self.rows], Row(0, [])
+
+    def check_widths(self) -> None:
+        cells = len(self._model_row.cells)
+        for row in (row for row in self.rows if len(row.cells) != cells):
+            self.check_width(row)
+
+    @cached_property
+    def _model_row(self) -> Row:
+        return self.header if self.header.width > 1 or self.header.width == len(self.columns) else self.rows[0]
+
+    def check_width(self, row: Row) -> None:
+        """A cell too many or too few would move the others into the wrong columns."""
+        model, by_spaces = self._model_row, self.sheet.separator == SPACES
+        may_be_short = by_spaces or model is not self.header
+        is_short = len(row.cells) < len(model.cells) and may_be_short and row.width < model.width
+        if is_short or row.width > len(model.cells):
+            fix = "Part the columns with commas." if by_spaces else "Give each row the same cells."
+            if self.sheet.separator == ",":
+                fix = "If a number has a decimal comma, write a point, or part the columns with semicolons."
+            problem = f"it has {plural(row.width, 'cell')}, and line {model.line} has {model.width}. {fix}"
+            raise self.sheet.refusal(row.line, None, problem)
+
+    def number(self, row: Row, column: int) -> float:
+        cell = row.cell(column)
+        if (number := number_in(cell, self.decimal)) is not None:
+            return number
+        fix = "Give a number, or start the line with # to leave it out."
+        if not cell:
+            raise self.sheet.refusal(row.line, column, f"the cell is empty. {fix}")
+        fault = "is not a number."
+        if _decimals_of(cell):
+            fault, fix = "has another decimal sign than the other numbers.", "Use points throughout, or commas."
+        raise self.sheet.refusal(row.line, column, f"the cell {fault} {fix}", f"'{shorten(cell)}' {fault} {fix}")
+
+    @cached_property
+    def decimal(self) -> str:
+        """From a cell that only one sign explains: in the wanted columns, or else in the others if they agree."""
+        cells = []
+        for row in self.rows:
+            for column in self.columns:
+                if "." in (cell := row.cell(column)) or "," in cell:
+                    if len(signs := _decimals_of(cell)) == 1:
+                        return signs
+                    cells += [(row, column)] * bool(signs)
+        rest = {cell for row in self.rows for cell in row.cells if "." in cell or "," in cell} if cells else set()
+        if len(others := {signs for cell in rest if len(signs := _decimals_of(cell)) == 1}) == 1:
+            return others.pop()
+        usual = "," if self.sheet.separator == ";" else "."
+        is_usual = {column: self._is_usual(column) for column in {column for _, column in cells}}
+        for row, column in cells:
+            if not (usual in (cell := row.cell(column)) and is_usual[column]):
+                fault = "may have a decimal sign or a thousands separator. Take the sign out, or add a fourth decimal."
+                raise self.sheet.refusal(row.line, column, f"the number {fault}", f"{cell} {fault}")
+        return usual
+
+    def _is_usual(self, column: int) -> bool:
+        """Tabs, or one column, say nothing of the decimal sign, so there 1.000 after 10 and 100 is in doubt."""
+        cells = self.texts(column)
+        is_alone = len(self.rows[0].cells) == 1 and any(cell.endswith("0") and "." in cell for cell in cells)
+        if self.sheet.separator in ",;" and not is_alone:
+            return True
+        return all("." in cell or is_missing(cell) for cell in cells)
+
+
+def name_and_unit(heading: str) -> tuple[str, str]:
+    if (unit := _UNIT.search(heading)) and unit.start():
+        return heading[: unit.start()], unit[0].strip(" ()[]")
+    return heading, ""
+
+
+def _widest(rows: Sequence[Row]) -> int:
+    widest = 0
+    for row in rows:
+        if len(row.cells) > widest:
+            widest = max(widest, row.width)
+    return widest
+
+
+def _holds_formats(row: Row) -> bool:
+    return row.width > 1 and all(map(_FORMAT.fullmatch, row.cells[: row.width]))
+
+
+def _holds_data(row: Row, columns: Sequence[int]) -> bool:
+    cells = [row.cell(column) for column in columns]
+    if all(map(is_missing, cells)):
+        return any(map(looks_like_a_number, row.cells)) or all(map(is_missing, row.cells))
+    return any(map(looks_like_a_number, cells))
+
+
+def _holds_units(row: Row) -> bool:
+    """A first row with a gap in it must not pass for them."""
+    has_words = any(cell == "-" or not is_missing(cell) for cell in row.cells) and row.cells != ["-"]
+    has_values = any(looks_like_a_number(cell) or _SPOILT.fullmatch(cell) for cell in row.cells)
+    return _holds_formats(row) or (has_words and not has_values)
+
+
+def _is_like_a_unit(cell: str) -> bool:
+    return len(cell) <= 3 or bool(re.search(r"^[(\[]|^\S*[/²³°]\S*$", cell))
+
+
+def _matches(name: str, row: Row) -> list[int]:
+    for spelt in _SPELLINGS:
+        if found := [column for column, cell in enumerate(row.cells) if cell and spelt(cell) == spelt(name)]:
+            return found
+    return []
+
+
+def _decimals_of(cell: str) -> str:
+    """The decimal signs with which it is a number."""
+    return "".join(sign for sign in ".," if number_in(cell.lstrip("<>≤≥= "), sign) is not None)

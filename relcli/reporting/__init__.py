@@ -1,0 +1,1 @@
+"""The numbers behind `check`, the figures and the report."""
