@@ -50,7 +50,7 @@ def examine(problem: Problem, study: Study) -> Result:
 
 
 def _with_prior(before: Model, result: Result, study: Study) -> Result:
-    from relcli.results.life import Answer
+    from relcli.results.additions import Answer
 
     try:
         prior = analyse(before, study.using(check=False)._replace(is_a_trial=True, per_step=False))

@@ -2,11 +2,10 @@
 
 import math
 
-from relcli.model.limit_state import LimitState
+from relcli.model.limit_state import LimitState, linearised_at_means
 from relcli.model.model import Margin
 from relcli.results.additions import Measures
 from relcli.results.result import finite
-from relcli.space.moments import linearised_at_means
 
 _POWER_RANGE = (1.0, 2.7)  # the values of β for which 2·10^-β is near Φ(-β)
 

@@ -88,7 +88,7 @@ def _run(model: Model, space: Space, study: Study) -> Result:
         raise Unsuited(f"{study.method} cannot analyse a system. Use the method {able}.")
     if method.by_scenarios and _has_scenarios(model):
         from relcli.events.scenarios import Tree
-        from relcli.methods import by_scenarios, scenario_runs
+        from relcli.methods import by_scenarios
 
         def run_within(within: Model, study: Study) -> tuple[Result, Space]:
             own = space_of(within, study._replace(budget=space.budget))
@@ -98,7 +98,7 @@ def _run(model: Model, space: Space, study: Study) -> Result:
         if (tree.rows and not tree.can_be_sampled_whole) if method.samples else (tree.rows or tree.stuck):
             return by_scenarios.run_by_scenarios(model, tree, study, run_within)
         if tree.rows:
-            space.hints = scenario_runs.design_points(model, tree, study, run_within)
+            space.hints = by_scenarios.design_points(model, tree, study, run_within)
     return _run_whole(model, space, study)
 
 
@@ -115,7 +115,7 @@ def _over_a_life(model: Model, whole: Model, space: Space, study: Study) -> Resu
         own = space_of(step, within)
         if _has_scenarios(step):
             from relcli.events.scenarios import Tree
-            from relcli.methods.scenario_runs import design_points
+            from relcli.methods.by_scenarios import design_points
 
             own.hints = design_points(step, tree, within, run_within) if (tree := Tree(step)).rows else []
         return own

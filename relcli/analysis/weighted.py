@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relcli.estimators.estimate import PerformanceFunction
 from relcli.estimators.subset import simulate_subsets
+from relcli.methods.importance import prepare
 from relcli.methods.options import Options
-from relcli.methods.preparation import prepare
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array
 from relcli.results.sampled import SampledResult
 from relcli.sampling.streams import Draws, Stream
 from relcli.space.effort import NUMBERS_IN_A_BATCH, WORK
-from relcli.space.event import PerformanceFunction
 from relcli.space.space import Space
 
 _SAMPLES, _LEAST_SAMPLES, _USUAL_COV = 300_000, 4000, 0.02

@@ -22,8 +22,7 @@ from relcli.notices import Notice
 from relcli.problem.sections.external_files import Place
 from relcli.problem.sections.variables import family_named
 from relcli.problem.source import Refusal
-from relcli.problem.tabular.samples import content_of, read_samples
-from relcli.problem.tabular.selection import Selection
+from relcli.problem.tabular.samples import Selection, content_of, read_samples
 from relcli.render.document import Document, Text
 from relcli.render.fit_document import dependence_document, fit_document
 from relcli.render.showing import Showing

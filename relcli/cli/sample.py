@@ -42,7 +42,7 @@ def sample(
     from relcli.cli.results import as_the_caller
     from relcli.design.draws import Quantities
     from relcli.model.budget import BudgetSpent
-    from relcli.render import samples
+    from relcli.render import spreadsheet
 
     outlet = outlet_for(output, format_name, as_json, plot, usual="csv")
     problem, code, first = single_problem(file, changes, outlet.files, settings["journal"]), status.ANSWERED, []
@@ -67,15 +67,15 @@ def sample(
                 say(f"The evaluations ran out after {done:,} rows. Raise --max-evaluations.", "no answer", "bad")
 
         if outlet.format == "json":
-            saved = outlet.stream(samples.json_lines(names, blocks()))
+            saved = outlet.stream(spreadsheet.json_lines(names, blocks()))
         elif outlet.format == "csv":
             saved = outlet.stream(
-                samples.csv_lines(names, blocks(), windows.list_and_decimal_signs() if outlet.file else None)
+                spreadsheet.csv_lines(names, blocks(), windows.list_and_decimal_signs() if outlet.file else None)
             )
         elif count > _MOST_IN_A_TABLE:
             raise InputError(f"a table holds {_MOST_IN_A_TABLE:,} rows at most. Lower --n, or use --format csv.")
         else:
-            outlet.show([samples.table(names, blocks())])
+            outlet.show([spreadsheet.table(names, blocks())])
             saved = outlet.close()
         if trouble := ready.runner and ready.runner.trouble():
             say(str(trouble), "warning", "doubtful")

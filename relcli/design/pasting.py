@@ -9,7 +9,7 @@ from relcli.errors import InputError
 from relcli.fitting.fit import FitResult
 from relcli.fitting.sample import Sample
 from relcli.problem.problem import from_bytes, model_of
-from relcli.problem.tabular.selection import Selection
+from relcli.problem.tabular.samples import Selection
 
 if TYPE_CHECKING:
     from relcli.fitting.dependence import Dependence

@@ -5,24 +5,78 @@ from dataclasses import replace
 
 from relcli.analysis.examine import examine
 from relcli.analysis.per_step import as_judged
+from relcli.analysis.run import analyse
 from relcli.design.bracketing import Bracket, DeadEnd, bracket_from, bracket_within
 from relcli.design.holding import held_to
-from relcli.design.remaining_life import last_end
 from relcli.design.trials import Abandoned, Gap, Trials
 from relcli.errors import InputError
 from relcli.methods import METHODS
 from relcli.methods.study import Study
 from relcli.numerics import normal
 from relcli.numerics.roots import find_root
+from relcli.problem.limits import MAX_STEPS
 from relcli.problem.problem import Problem, model_of, parent_moments, target_of, value_of, with_values
-from relcli.results.additions import Solved
-from relcli.results.result import Interrupted, NoAnswer, Result, finite
+from relcli.results.additions import Solved, TimelineRow, Trial
+from relcli.results.result import Interrupted, NoAnswer, Result, Status, finite
 from relcli.results.sampled import SampledResult
 
+_MOST_CONFIRMING = 4  # runs
 _ROUGHEST = 0.15  # standard error of β
 _ON_TARGET = 1e-4
 _WANTED_FAILURES = 1000
 _MOST_COUNTED = 10**8
+
+
+def last_end(trials: Trials, between: tuple[float, float] | None, study: Study) -> float | str:
+    """The last step up to which β meets the target or, by steps, the first below it. Or why there is none.
+
+    One timeline holds the answer, so the end is doubled only until that falls far enough.
+    """
+    step = value_of(trials.problem, "time.step")
+    low, longest = between or (0.0, MAX_STEPS * step)
+    end = longest if between else value_of(trials.problem, "time.end")
+    while not (rows := _up_to_the_first_below(trials, end, study.using(check=False))):
+        if end >= longest:
+            return f"β stays above {trials.target:.6g} up to {end:.6g}, the longest life that was tried."
+        end = min(2 * end, longest)
+    if len(rows) < 2 and not study.per_step:
+        return f"β is below {trials.target:.6g} from the first step to come, so no life is left."
+    found = _confirmed(trials, rows[-1].value, step, longest, study) if study.per_step else rows[-2].value
+    return found if found >= low else f"β falls below {trials.target:.6g} before {low:.6g}, where the range begins."
+
+
+def _confirmed(trials: Trials, first: float, step: float, longest: float, study: Study) -> float:
+    """The run that is shown ends at the answer, and so has other samples. It must find the same first step.
+
+    If no end does that, the earliest that any of them found stands.
+    """
+    end, tried, earliest = first, set[float](), first
+    while end not in tried and end <= longest and len(tried) < _MOST_CONFIRMING:
+        tried.add(end)
+        rows = _up_to_the_first_below(trials, end, study.for_a_verdict())
+        if rows and math.isclose(rows[-1].value, end):
+            return end
+        end = rows[-1].value if rows else end + step
+        earliest = min(earliest, end)
+    return earliest
+
+
+def _up_to_the_first_below(trials: Trials, end: float, study: Study) -> list[Trial]:
+    """The steps to come, of a life with this end. Empty if none is below the target."""
+    result = analyse(model_of(with_values(trials.problem, {"time.end": end})), study)
+    trials.evaluations += result.evaluations
+    if result.timeline is None and result.status is not Status.NEVER_FAILS:
+        raise Abandoned(result.reason)
+    survived, most_pf = value_of(trials.problem, "time.survived"), normal.cdf(-trials.target)
+    rows = [_trial(row, study.per_step) for row in result.timeline or () if row.t > survived]
+    count = next((place for place, row in enumerate(rows, 1) if (row.pf or 0) > most_pf), 0)
+    trials.rows |= {row.value: row for row in (rows[:count][-3:] or rows[-1:])}
+    return rows[:count]
+
+
+def _trial(row: TimelineRow, per_step: bool) -> Trial:
+    trial = Trial(row.t, row.beta, row.pf, "")
+    return trial._replace(beta=row.beta_step, pf=row.pf_step) if per_step else trial
 
 
 def check(problem: Problem, written: str, target: float, study: Study) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from relcli.distributions.base import ByBothTails, Family, ParameterError, ParameterSet
 from relcli.distributions.discrete import MOST_VALUES, TOO_MANY_VALUES, Discrete
-from relcli.distributions.inverse import LEAST, TailInverse
+from relcli.distributions.numerical_tails import LEAST, TailInverse
 from relcli.numerics.arrays import Array, quiet
 
 PREFIX = "scipy."
@@ -67,7 +67,7 @@ class SciPyDistribution(ByBothTails):
 
     def _tail(self, name: str, inverse: str, end: float) -> _Tail:
         """SciPy's own, if it is right far out. Often only the density is, and then that is integrated."""
-        from relcli.distributions.integrated import IntegratedTail
+        from relcli.distributions.numerical_tails import IntegratedTail
 
         low, median, high = self._call("ppf", np.array([0.25, 0.5, 0.75])).tolist()
 

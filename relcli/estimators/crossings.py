@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcli.estimators.weighing import Sums, log_powers_of
+from relcli.estimators.estimate import PerformanceFunction
+from relcli.estimators.importance import Sums, log_powers_of
 from relcli.numerics.arrays import Array, Indices, Mask
-from relcli.space.event import PerformanceFunction
 
 _MOST_STEPS = 40  # in closing on a crossing
 

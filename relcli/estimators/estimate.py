@@ -1,12 +1,24 @@
-"""A probability with its sampling error."""
+"""What an estimator is given, and what it gives: a performance function, and a probability with its sampling error."""
 
 import math
 from typing import NamedTuple
 
+from relcli.numerics.arrays import Array
 from relcli.numerics.normal import Z_95
 
 FEW_SAMPLES = 10  # with fewer degrees of freedom, a few samples decide both the estimate and its error
 ENOUGH_FREEDOM = 30  # a cov with fewer degrees of freedom is itself uncertain by more than an eighth
+
+
+class PerformanceFunction:
+    """The region of standard normal space where `values` is negative. Lower values lead towards it."""
+
+    dimension: int
+    undefined = 0  # how many of its values so far were not numbers
+
+    def values(self, u: Array) -> Array:
+        """At many points, one to a column."""
+        raise NotImplementedError
 
 
 class Estimate(NamedTuple):

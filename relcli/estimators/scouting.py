@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from relcli.estimators.estimate import PerformanceFunction
 from relcli.numerics.arrays import Array
 from relcli.sampling.streams import Draws
-from relcli.space.event import PerformanceFunction
 
 _WIDTHS = (1.5, 2.2, 3.2, 4.6, 7.0, 11.0)
 _REACHES = (2.8, 2.0, 1.4)  # how many widths away a known β is put

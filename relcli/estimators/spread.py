@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from relcli.estimators.estimate import PerformanceFunction
 from relcli.estimators.subset import simulate_subsets
-from relcli.formula.special import normal_quantile
+from relcli.formula.operations import normal_quantile
 from relcli.numerics.arrays import Array
-from relcli.sampling.sobol import BITS, scrambled_sobol
+from relcli.sampling.designs import BITS, scrambled_sobol
 from relcli.sampling.streams import Draws
-from relcli.space.event import PerformanceFunction
 
 RUNS, REPLICATES = 9, 16
 _RANKS = [4, 1, 7]  # among the runs: the median, and the ends of an interval that holds theirs 96 times in 100

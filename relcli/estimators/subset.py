@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcli.estimators.estimate import Estimate
+from relcli.estimators.estimate import Estimate, PerformanceFunction
 from relcli.numerics.arrays import Array, Indices, Mask
 from relcli.sampling.streams import Draws
-from relcli.space.event import PerformanceFunction
 
 LEVEL_SHARE = 0.1
 CHAIN_COST = 60  # roughly the nanoseconds that a move takes, beside its evaluation

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from relcli.estimators.estimate import PerformanceFunction
 from relcli.events.evidence import ConditionedSpace
 from relcli.events.time import Lives, TimeVariantLimitState
 from relcli.model.budget import Budget
@@ -14,7 +15,6 @@ from relcli.model.model import Model
 from relcli.numerics.arrays import Array, Indices
 from relcli.sampling.streams import Draws, Stream
 from relcli.space.effort import Effort
-from relcli.space.event import PerformanceFunction
 
 _NUMBERS_AT_ONCE, _USUAL_WIDTH = 150_000, 8
 _RULED_OUT = -200.0  # the logarithm of a weight

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import IO, Any, NamedTuple
 
-from relcli.external import batch_files
-from relcli.external.job_object import put_in_job
+from relcli.external import windows
+from relcli.external.windows import put_in_job
 
 BLAS_CAPPED = "RELCLI_CAPPED_BLAS"  # set when the cap on OpenBLAS's threads is ours, and not meant for a solver
 _SECONDS_FOR_TASKKILL = 5
@@ -58,8 +58,8 @@ class Processes:
         command = arguments
         if sys.platform == "win32":
             options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
-            if path := batch_files.batch_file(arguments[0]):
-                command = batch_files.command_line([path, *arguments[1:]])
+            if path := windows.batch_file(arguments[0]):
+                command = windows.command_line([path, *arguments[1:]])
         with self._lock:
             if self.stopped:
                 raise Stopped

@@ -11,7 +11,7 @@ from relcli.formula.ranges import range_of
 from relcli.formula.tape import CONSTANT, INPUT, Node, Routine, Tape
 from relcli.formula.tokens import FormulaError
 from relcli.numerics.arrays import Array, Indices, quiet
-from relcli.numerics.bracketed import Residual, all_roots, root_between
+from relcli.numerics.roots import Residual, all_roots, root_between
 
 _TRIALS = 13  # that a root usually takes
 _COST_OF_A_STEP, _CALLS_OF_A_STEP = 50, 60

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from relcli.errors import listing, plural, shorten
 from relcli.formula.operations import COMPARISONS, VARIADIC
-from relcli.formula.surroundings import bare, strip_equation
-from relcli.formula.tokens import FormulaError, Token, around, closers, tokenize
+from relcli.formula.tokens import FormulaError, Token, around, bare, closers, strip_equation, tokenize
 from relcli.formula.vocabulary import (
     ARITIES,
     COMPOSITES,

@@ -40,11 +40,11 @@ class Independent(Block):
         return self.marginals.x_of(u + step)
 
     def trace(self, tracer: Tracer) -> Callable[[int], int]:
-        from relcli.joint import uniform_draws
+        from relcli.joint import draws
 
         def variable(index: int) -> int:
-            if uniform_draws.suits(distribution := self.marginals.distributions[index]):
-                return uniform_draws.from_uniform(tracer.graph, distribution, tracer.draw("uniform", self.axes[index]))
+            if draws.suits(distribution := self.marginals.distributions[index]):
+                return draws.from_uniform(tracer.graph, distribution, tracer.draw("uniform", self.axes[index]))
             return self.marginals.trace(tracer.graph, index, tracer.draw("normal", self.axes[index]))
 
         return variable

@@ -60,8 +60,8 @@ class Marginals:
 
     def trace(self, graph: Graph, index: int, z: int) -> int:
         from relcli.formula.tracing import traced
+        from relcli.joint.draws import from_table
         from relcli.joint.program import FromNormalImage, stepped
-        from relcli.joint.tables import from_table
 
         distribution = self.distributions[index]
         if isinstance(unshifted(distribution), Gaussian):

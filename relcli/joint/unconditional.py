@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from relcli.distributions.base import ByNormalImage, Distribution
-from relcli.formula.special import normal_cdf
+from relcli.formula.operations import normal_cdf
 from relcli.joint.program import Program
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array, quiet

@@ -8,14 +8,12 @@ import numpy as np
 from relcli.errors import plural
 from relcli.estimators import binomial
 from relcli.estimators.estimate import Estimate
+from relcli.estimators.importance import Sums, best_of
 from relcli.estimators.mixture import COMMON
-from relcli.estimators.proposal import best_of
 from relcli.estimators.subset import CHAIN_COST
-from relcli.estimators.weighing import Sums
-from relcli.methods.importance import TOO_MANY_REGIONS, ImportanceRun
+from relcli.methods.importance import TOO_MANY_REGIONS, ImportanceRun, validation_level
 from relcli.methods.mc import McRun
 from relcli.methods.options import Options
-from relcli.methods.preparation import validation_level
 from relcli.methods.runner import Run, carry_out, common_fields
 from relcli.methods.subset import SubsetRun
 from relcli.model.budget import BudgetSpent

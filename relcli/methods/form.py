@@ -19,7 +19,7 @@ from relcli.numerics import normal
 from relcli.numerics.arrays import length
 from relcli.results.first_order import Check, FormResult
 from relcli.results.result import NoAnswer, Status
-from relcli.search.course import Search, Step
+from relcli.search.iteration import Search, Step
 from relcli.search.record import alpha_in_u, design_point_of, importance_at, iteration_of
 from relcli.search.safeguards import JUMP
 from relcli.search.start import first_search

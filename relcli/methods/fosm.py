@@ -5,10 +5,10 @@ import math
 from relcli.errors import listing
 from relcli.methods.options import Options
 from relcli.methods.plane import Plane
+from relcli.model.limit_state import Linearised, linearised_at_means
 from relcli.numerics import normal
 from relcli.results.first_order import FosmResult
 from relcli.results.result import NoAnswer, Result, by_variable, finite
-from relcli.space.moments import Linearised, linearised_at_means
 from relcli.space.space import Space
 
 

@@ -8,8 +8,8 @@ from itertools import dropwhile, takewhile
 from typing import NamedTuple
 
 from relcli.estimators import binomial
+from relcli.estimators.estimate import student_95
 from relcli.estimators.histogram import Bin, Histogram
-from relcli.estimators.replicates import Replicates
 from relcli.methods.options import Options
 from relcli.model.differences import ExternalLimitState
 from relcli.notices import Code, Notice
@@ -20,11 +20,39 @@ from relcli.results.sampled import INTERRUPTED, SampledResult, budget_notice, un
 from relcli.sampling.blocks import SampleBlock, available_cores, in_order, keep_freed_memory, passes_a_decade
 from relcli.sampling.engines import fallback_notice, sampler_for, sampler_on_worker
 from relcli.sampling.external import external_blocks, external_outcomes
-from relcli.sampling.sampler import HISTOGRAM_SAMPLES, BlockOutcome, Sampler
-from relcli.sampling.tally import Tally
+from relcli.sampling.sampler import HISTOGRAM_SAMPLES, BlockOutcome, Sampler, Tally
 from relcli.space.space import Space
 
+_LEAST_REPLICATES = 16
+_LEAST_OUTCOMES = 100
 _FEW = 25  # fewer failures than this leave a cov above 0.2
+
+
+class Replicates(NamedTuple):
+    """The error of a Latin hypercube or Sobol' estimate, from the spread of its independent replicates."""
+
+    done: int = 0
+    mean: float = 0.0
+    squares: float = 0.0
+    size: int = 1
+
+    def including(self, tally: Tally) -> "Replicates":
+        pf = tally.failures / tally.samples
+        mean = self.mean + (pf - self.mean) / (self.done + 1)
+        return Replicates(self.done + 1, mean, self.squares + (pf - self.mean) * (pf - mean), tally.samples)
+
+    def show_the_error(self, total: Tally) -> bool:
+        """With few replicates or few failures, the interval of independent samples is the safer one."""
+        return self.done >= _LEAST_REPLICATES and min(total.failures, total.samples - total.failures) >= _LEAST_OUTCOMES
+
+    @property
+    def error(self) -> float:
+        # Counts are whole numbers, so replicates that all agree can still be off by half a sample.
+        return math.sqrt(max(self.squares / (self.done - 1), 0.25 / self.size**2) / self.done)
+
+    @property
+    def margin(self) -> float:
+        return student_95(self.done - 1) * self.error
 
 
 class Checkpoint(NamedTuple):

@@ -6,9 +6,7 @@ import numpy as np
 
 from relcli.estimators import binomial
 from relcli.estimators.estimate import FEW_SAMPLES
-from relcli.estimators.fitting import FEW_VARIABLES
-from relcli.estimators.mixture import COMMON, SamplingDensity
-from relcli.estimators.proposal import (
+from relcli.estimators.importance import (
     Adaptation,
     adapt,
     around,
@@ -16,9 +14,10 @@ from relcli.estimators.proposal import (
     first_mixture,
     plain_mixture,
     relative_weights,
+    weigh,
 )
+from relcli.estimators.mixture import COMMON, FEW_VARIABLES, SamplingDensity
 from relcli.estimators.subset import SubsetSimulation, simulate_subsets
-from relcli.estimators.weighing import weigh
 from relcli.methods import METHODS
 from relcli.methods.options import Options
 from relcli.model.budget import BudgetSpent

@@ -14,7 +14,7 @@ from relcli.numerics import normal
 from relcli.numerics.arrays import Array, at
 from relcli.results.first_order import FormResult
 from relcli.results.result import Named, NoAnswer, finite, record
-from relcli.search.course import Search
+from relcli.search.iteration import Search
 from relcli.space.space import Space
 
 _LEAST_FACTOR = 1e-3

@@ -1,4 +1,4 @@
-"""What evaluates g: from the variables x to its value and its derivatives."""
+"""What evaluates g: from the variables x to its value, its derivatives and its first-order moments."""
 
 import math
 from typing import NamedTuple
@@ -124,3 +124,20 @@ class LimitState:
     def doubts_at(self, point: Point) -> tuple[Notice, ...]:
         """About the derivatives there."""
         return ()
+
+
+class Linearised(NamedTuple):
+    mean: float
+    std: float
+    gradient: Array
+    scaled: Array  # each derivative times its variable's std
+    notices: tuple[Notice, ...]
+
+
+def linearised_at_means(limit_state: LimitState) -> Linearised:
+    joint = limit_state.joint
+    g, gradient, notices = limit_state.at_means()
+    has_means = all(math.isfinite(joint.distributions[index].mean) for index in limit_state.variables)
+    with quiet():
+        scaled = np.where(gradient == 0, 0.0, gradient * joint.stds)
+    return Linearised(g if has_means else math.nan, joint.std_of(scaled), gradient, scaled, notices)

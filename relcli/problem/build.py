@@ -13,13 +13,13 @@ from relcli.joint.block import Block
 from relcli.joint.joint import joint_of
 from relcli.model.model import Margin, Model, System
 from relcli.notices import Code, Notice, without
-from relcli.problem.build_correlation import build_correlation
 from relcli.problem.draft import Draft
 from relcli.problem.lint.ambiguities import ambiguities
 from relcli.problem.lint.held import lost_dependence
 from relcli.problem.lint.suspicions import suspicions
 from relcli.problem.overrides import END, TIME_TARGETS, Target
 from relcli.problem.scope import OutputsAreVectors, Scope, named_nodes
+from relcli.problem.sections.correlations import build_correlation
 from relcli.problem.sections.limit_state import build_limit_state
 from relcli.problem.sections.names import build_names
 from relcli.problem.source import Faults, Refusal
@@ -32,7 +32,7 @@ def build_model(draft: Draft, overrides: Mapping[Target, float], faults: Faults)
     """With time it is that of the last step, and its `life` has the rest."""
     if draft.time is None and not draft.observations:
         return _with_outputs(draft, overrides, faults)[0]
-    from relcli.problem.build_life import build_life, time_numbers
+    from relcli.problem.sections.life import build_life, time_numbers
 
     own = _not_of_time(draft, overrides)
     whole, scope = _with_outputs(draft, own | _clock(draft, overrides, None), faults)
@@ -102,7 +102,7 @@ def _build(
     pairs = build_correlation(draft, scope, variables, faults, warnings)
     copulas: Sequence[Block] = ()
     if draft.copulas:
-        from relcli.problem.build_copulas import build_copulas
+        from relcli.problem.sections.copulas import build_copulas
 
         copulas = build_copulas(draft, scope, variables, pairs, faults, warnings)
     external = None
@@ -153,7 +153,7 @@ def _build_external(draft: Draft, scope: Scope, variables: int | None) -> Extern
     lengths = {name: len(term) for name, term in terms.items() if isinstance(term, tuple)}
     lengths |= {name: scope.lengths[name] for name in solver.outputs if name in scope.lengths}
     if lengths or isinstance(solver.call, Command):
-        from relcli.problem.sections.external_vectors import with_elements
+        from relcli.problem.sections.external import with_elements
 
         guessed = set(solver.outputs) - draft.output_sizes.keys()
         solver = with_elements(solver, lengths, guessed, draft.model_line)

@@ -14,14 +14,13 @@ from relcli.errors import Fault, InputError
 from relcli.formula.elements import vector_of
 from relcli.model.model import Model
 from relcli.problem.build import build_model, build_scope
-from relcli.problem.decode import decode
 from relcli.problem.draft import Draft
 from relcli.problem.limits import MAX_BYTES
 from relcli.problem.overrides import TIME_TARGETS, Target, current_value, find_target, restate
 from relcli.problem.read import read_problem
 from relcli.problem.scope import Scope
 from relcli.problem.sections.distribution import distribution_of, parent_of
-from relcli.problem.source import Faults, Source
+from relcli.problem.source import Faults, Source, decode
 from relcli.problem.yaml.tree import Node, from_python, parse_yaml
 
 if TYPE_CHECKING:

@@ -105,11 +105,11 @@ def _read_names(reader: Reader, draft: Draft, entries: dict[str, Entry]) -> None
             outputs = external.output_entries(reader, model)
             sections["model"] = {str(index): entry for index, entry in enumerate(outputs)}
     if "time" in entries:
-        from relcli.problem import read_life
+        from relcli.problem.sections import life
 
         present.append("time")
         with faults.collecting("time"):
-            clock, time = read_life.time_entries(reader, entries["time"])
+            clock, time = life.time_entries(reader, entries["time"])
             sections["time"] = {clock.key: clock}
     if len(sections) < len(present):
         faults.raise_any()  # every use of the unread names would be reported as well
@@ -134,7 +134,7 @@ def _read_names(reader: Reader, draft: Draft, entries: dict[str, Entry]) -> None
     for section, name, entry in accepted:
         with faults.collecting("time" if section == "time" else name):
             if section == "time":
-                read_life.read_time(reader, draft, name, entry.line, time)
+                life.read_time(reader, draft, name, entry.line, time)
             else:
                 _read_named(reader, draft, section, name, entry)
     if "model" in entries:
@@ -151,7 +151,7 @@ def _read_named(reader: Reader, draft: Draft, section: str, name: str, entry: En
 
         read_definition(reader, draft, name, entry)
     elif section == "tables":
-        from relcli.problem.read_tables import read_table
+        from relcli.problem.sections.tables import read_table
 
         draft.tables[name] = read_table(reader, entry)
     else:
@@ -174,7 +174,7 @@ def _read_key(reader: Reader, draft: Draft, key: str, entry: Entry) -> None:
     elif key in keys.TITLE_BLOCK:
         draft.title_block[key] = reader.text(entry)
     elif key == "correlations":
-        from relcli.problem.read_correlations import read_correlations
+        from relcli.problem.sections.correlations import read_correlations
 
         read_correlations(reader, draft, entry)
     elif key == "units":
@@ -184,15 +184,15 @@ def _read_key(reader: Reader, draft: Draft, key: str, entry: Entry) -> None:
             )
         draft.converts_units = keys.fold(word) == "convert"
     elif key == "observations":
-        from relcli.problem.read_life import read_observations
+        from relcli.problem.sections.life import read_observations
 
         read_observations(reader, draft, entry)
     elif key == "copulas":
-        from relcli.problem.read_copulas import read_copulas
+        from relcli.problem.sections.copulas import read_copulas
 
         read_copulas(reader, draft, entry)
     elif key == "correlation_type":
-        from relcli.problem.read_correlations import read_correlation_type
+        from relcli.problem.sections.correlations import read_correlation_type
 
         draft.correlation_type = read_correlation_type(reader, entry)
     elif key in ("limit_state", "capacity", "demand"):

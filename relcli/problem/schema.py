@@ -8,8 +8,8 @@ from typing import Any
 
 from relcli.distributions import FAMILIES
 from relcli.problem import keys
-from relcli.problem.build_tabulated import KINDS, SCALES
 from relcli.problem.read import WAYS_TO_STATE_G
+from relcli.problem.sections.tabulated import KINDS, SCALES
 from relcli.problem.sections.variables import DATA_KEYS, LABELS, MODIFIER_KEYS, allowed_keys
 
 Schema = dict[str, Any]

@@ -1,5 +1,6 @@
-"""The text of a problem file, and the faults found in it."""
+"""The text of a file as editors on any system save it, and the faults found in it."""
 
+import codecs
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,7 +8,25 @@ from pathlib import Path
 
 from relcli.errors import Fault, InputError
 from relcli.notices import Notice
-from relcli.problem.limits import MAX_FAULTS
+from relcli.problem.limits import MAX_BYTES, MAX_FAULTS
+
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PLAIN = b"\t\r\n" + bytes(range(32, 127)).replace(b"`", b"")
+# These are compiled only when they are used, since a plain file needs none.
+_LINE_END = "\r\r?\n|[\r\x85\u2028\u2029]"
+_WIDE_SPACE = "[\xa0\u2000-\u200a\u202f\u205f\u3000]"
+_INVISIBLE = "[\xad\u200b\u200e\u200f\u2060\ufeff]"
+_CONTROL = "[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]"
+_FENCE = r"(?m)^```\w* *$"  # copied along with a problem from a web page
+# What other code pages, and UTF-8 with a damaged byte, look like when read as Windows-1252.
+_NOT_WESTERN = "[^\x00-\x7f\xa0]{3}|[ÂÃÎÏ][^\x00-\x7f]"
+_SAVE_AS = "Save it as plain text in UTF-8."
 
 
 class Refusal(Exception):
@@ -85,3 +104,46 @@ class Faults:
 
     def _in_order(self) -> list[Fault]:
         return sorted(self.found, key=lambda fault: fault.line)
+
+
+def decode(data: bytes, label: str, most: int = MAX_BYTES) -> Source:
+    if len(data) > most:
+        raise InputError(Fault(f"the file is larger than the limit of {MAX_BYTES // 10**6} MB.", label, 1))
+    if data.startswith((b"PK\x03\x04", b"{\\rtf", b"%PDF", b"\xd0\xcf\x11\xe0")):
+        raise InputError(Fault(f"this is a word-processor, spreadsheet or PDF file. {_SAVE_AS}", label, 1))
+    text, encoding = _text_of(data, label)
+    text = text.rstrip("\x1a")  # DOS ended a file with Ctrl-Z
+    is_plain = text.isascii() and not text.encode().translate(None, _PLAIN)
+    if is_plain and "\r" not in (plain := text.replace("\r\n", "\n")):
+        return Source(label, plain)  # the searches below take a long record most of a second
+    text = re.sub(_LINE_END, "\n", text)
+    text = re.sub(_FENCE, "", text) if text.lstrip().startswith("```") else text
+    source = Source(label, re.sub(_INVISIBLE, "", re.sub(_WIDE_SPACE, " ", text)))
+    if control := re.search(_CONTROL, source.text):
+        line = source.text.count("\n", 0, control.start()) + 1
+        raise InputError(source.fault(f"control character U+{ord(control.group()):04X}. Delete it. {_SAVE_AS}", line))
+    if encoding == "cp1252" and (odd := re.search(_NOT_WESTERN, text)):
+        source.doubtful_line = text.count("\n", 0, odd.start()) + 1
+    return source
+
+
+def _text_of(data: bytes, label: str) -> tuple[str, str]:
+    line = 1
+    for encoding in _candidates(data):
+        try:
+            return data.decode(encoding), encoding
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+    raise InputError(Fault(f"the file is not text in UTF-8, UTF-16 or Windows-1252. {_SAVE_AS}", label, line))
+
+
+def _candidates(data: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return (encoding,)
+    # Without a mark, UTF-16 shows as a zero byte beside most characters.
+    start = data[:2000]
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > len(high_bytes) / 2:
+            return (encoding,)
+    return "utf-8", "cp1252"

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from relcli.errors import listing
+from relcli.methods import METHODS
 from relcli.model.model import Margin
-from relcli.render.data_tables import statistical_part
 from relcli.render.document import Cell, Document, Table, Text
 from relcli.render.life_words import Period, judged_over
 from relcli.render.model_tables import View, without_empty_columns
-from relcli.render.numbers import count, figure, fixed, given, probability
+from relcli.render.numbers import count, figure, fixed, given, percent, probability
 from relcli.render.steps.form import design_point_table
 from relcli.render.vectors import label_of, span
 from relcli.results.first_order import SystemResult
@@ -20,7 +21,27 @@ from relcli.results.sampled import SampledResult
 if TYPE_CHECKING:
     from relcli.results.additions import DesignValue, Elasticity, Measures, Solved
 
+_PAYS, _MAY_PAY = 0.5, 0.1  # gains in β
 _MOST_SENSITIVITIES = 24
+
+
+def statistical_part(result: Result) -> Document:
+    if (other := result.without_uncertainty) is None:
+        return []
+    by = "" if other.method == result.method else f", by {METHODS[other.method].title}"
+    opening = "With the fitted parameters taken as true"
+    if other.beta is None:
+        return [Text([f"{opening} there is no answer{by}. They may leave no way to fail."])]
+    lines = [f"{opening}, β = {fixed(other.beta).text} and pf = {probability(other.pf).text}{by}."]
+    if shares := result.statistical_importance:
+        told = listing((f"{percent(share).text} for {name}" for name, share in shares.items()), most=10)
+        lines.append(f"The share of the importance that is statistical, and so owed to few data, is {told}.")
+    if result.beta is not None and result.method != "fosm":
+        gain = other.beta - result.beta
+        worth = "would probably pay" if gain > _PAYS else "may pay" if gain > _MAY_PAY else "would change little"
+        hope = f": if they bear out the fit, β rises by up to {gain:.1f}" if gain > _MAY_PAY else ""
+        lines.append(f"More data {worth}{hope}.")
+    return [Text(lines)]
 
 
 def additions(view: View, result: Result) -> Document:

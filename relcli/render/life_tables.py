@@ -12,7 +12,7 @@ from relcli.render.model_tables import View, without_empty_columns
 from relcli.render.numbers import figure, fixed, given, probability
 from relcli.render.vectors import span
 from relcli.render.verdict import interval_of, is_rough, pf_or_bound
-from relcli.results.life import TimelineRow, Updated
+from relcli.results.additions import TimelineRow, Updated
 from relcli.results.result import Result
 from relcli.results.sampled import SampledResult
 

@@ -12,8 +12,7 @@ from relcli.results.result import Result
 
 if TYPE_CHECKING:
     from relcli.model.life import Condition, Life, Measurement, Renewal
-    from relcli.results.additions import Solved
-    from relcli.results.life import TimelineRow
+    from relcli.results.additions import Solved, TimelineRow
 
 _COUNTED = ("year", "season", "month", "week", "day", "hour", "minute", "second", "cycle", "step")
 

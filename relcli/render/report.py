@@ -20,7 +20,7 @@ from relcli.render.figures import sampling, selection
 from relcli.render.figures.canvas import Panel, picture
 from relcli.render.figures.decisions import optimum_panels
 from relcli.render.figures.life import life_panels
-from relcli.render.figures.tables import table_panel
+from relcli.render.figures.variables import table_panel
 from relcli.render.life_tables import life_parts
 from relcli.render.life_words import Period
 from relcli.render.model_tables import (

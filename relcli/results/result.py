@@ -18,16 +18,19 @@ from relcli.results.shown import Shown
 
 if TYPE_CHECKING:
     from relcli.results.additions import (
+        Answer,
         DesignValue,
         Elasticity,
         Measures,
+        Observed,
         Optimum,
         Requirement,
         ScenarioRow,
         Solved,
+        TimelineRow,
+        Updated,
         WithoutUncertainty,
     )
-    from relcli.results.life import Answer, Observed, TimelineRow, Updated
 
 SCHEMA_VERSION = 1
 

@@ -1,5 +1,6 @@
-"""Draws blocks of samples, and runs the tape from draws to g on them with NumPy."""
+"""Draws blocks of samples, runs the tape from draws to g on them with NumPy, and keeps their tally."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cached_property, reduce
 from typing import NamedTuple
@@ -8,11 +9,10 @@ import numpy as np
 
 from relcli.joint.program import Draw, Program
 from relcli.model.limit_state import LimitState
-from relcli.numerics.arrays import Array
+from relcli.numerics.arrays import Array, quiet
 from relcli.sampling import streams
 from relcli.sampling.blocks import SampleBlock, plan
 from relcli.sampling.recurrences import recurrences_of, with_recurrences
-from relcli.sampling.tally import Tally
 
 # The sizes of blocks follow from these, and a run to a given cov ends with a block: to change one changes seeded runs.
 _CHUNK = 2**17  # smaller arrays leave two threads waiting on each other
@@ -22,6 +22,47 @@ _OPERATIONS_A_VARIABLE = 5
 _PRODUCTS_IN_AN_OPERATION = 16
 
 HISTOGRAM_SAMPLES = 10**6
+
+
+class Tally(NamedTuple):
+    samples: int = 0
+    failures: int = 0
+    undefined: int = 0
+    mean: float = 0.0  # of g where it is defined
+    spread: float = 0.0  # the root of the sum of squares about the mean
+
+    @classmethod
+    def of(cls, g: Array) -> "Tally":
+        with quiet():
+            mean = float(g.mean())
+            defined = g[~np.isnan(g)] if math.isnan(mean) else g
+            if not defined.size:
+                return cls(g.size, 0, g.size)
+            if defined is not g:
+                mean = float(defined.mean())
+            squares = defined - mean
+            squares *= squares
+            spread = math.sqrt(squares.sum())
+        return cls(g.size, int(np.count_nonzero(g < 0)), g.size - defined.size, mean, spread)
+
+    @property
+    def defined(self) -> int:
+        return self.samples - self.undefined
+
+    @property
+    def std(self) -> float:
+        return self.spread / math.sqrt(self.defined - 1) if self.defined > 1 else math.nan
+
+    def joined(self, other: "Tally") -> "Tally":
+        share = other.defined / max(self.defined + other.defined, 1)
+        gap = other.mean - self.mean
+        return Tally(
+            self.samples + other.samples,
+            self.failures + other.failures,
+            self.undefined + other.undefined,
+            self.mean + gap * share,
+            math.hypot(self.spread, other.spread, gap * math.sqrt(self.defined * share)),
+        )
 
 
 class BlockOutcome(NamedTuple):

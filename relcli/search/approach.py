@@ -7,7 +7,7 @@ import numpy as np
 from relcli.model.limit_state import Point
 from relcli.numerics.arrays import length
 from relcli.sampling.streams import Draws, Stream
-from relcli.search.course import Move
+from relcli.search.iteration import Move
 from relcli.search.lines import REACH, first_crossing, follow_to_root
 from relcli.space.space import Space
 

@@ -17,7 +17,7 @@ from relcli.formula.tape import Tape
 from relcli.model.limit_state import Point
 from relcli.numerics.arrays import Array, length
 from relcli.sampling.streams import Draws, Stream
-from relcli.search.course import Search, Step
+from relcli.search.iteration import Search, Step
 from relcli.search.sqp import nearest_point
 from relcli.space.space import Space
 

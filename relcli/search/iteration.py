@@ -4,7 +4,7 @@ This loop makes every search. The safeguards only step in where the lecture's st
 """
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from relcli.model.budget import BudgetSpent
 from relcli.model.limit_state import Point
 from relcli.numerics.arrays import Array, length
 from relcli.results.result import OUT_OF_EVALUATIONS, NoAnswer, Status
-from relcli.search.course import Search, Step
 from relcli.search.lines import root_near
 from relcli.space.space import Space
 
@@ -21,6 +20,35 @@ from relcli.space.space import Space
 POINT_TOLERANCE = 1e-4  # of the last move
 BETA_TOLERANCE = 1e-6  # of the last change in β, as a share of β where that is above 1
 GAP_TOLERANCE = 1e-6  # of the distance that is left to g = 0
+
+
+class Step(NamedTuple):
+    """A column of the iteration table."""
+
+    kind: str
+    start: Point
+    end: Point
+    beta: float
+    settled: bool = False  # no better point lies near
+
+
+class Move(NamedTuple):
+    """Where a safeguard would go, before g has been linearised there."""
+
+    kind: str
+    u: Array
+    settled: bool = False
+
+
+class Search(NamedTuple):
+    steps: list[Step]
+    end: Point
+    no_answer: NoAnswer | None = None  # why `end` is not a design point
+    on_corner: bool = False
+
+    @property
+    def distance(self) -> float:
+        return length(self.end.u)
 
 
 def lecture_step(space: Space, point: Point) -> Step | None:

@@ -12,7 +12,7 @@ from relcli.joint.correlation import is_positive_definite
 from relcli.model.limit_state import Point
 from relcli.numerics.arrays import Array, length
 from relcli.results.result import NoAnswer
-from relcli.search.course import Step
+from relcli.search.iteration import Step
 from relcli.space.space import Space
 
 # In standard deviations.

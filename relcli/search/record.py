@@ -10,7 +10,7 @@ from relcli.numerics import normal
 from relcli.numerics.arrays import Array, length
 from relcli.results.first_order import DesignPoint, EquivalentNormal, Iteration
 from relcli.results.result import Named, by_variable
-from relcli.search.course import Step
+from relcli.search.iteration import Step
 from relcli.space.space import Space
 
 _AT_THE_ORIGIN = 1e-3  # a point nearer than this has no direction of its own

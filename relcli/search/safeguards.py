@@ -5,8 +5,7 @@ import math
 from relcli.model.limit_state import Point
 from relcli.numerics.arrays import length
 from relcli.results.result import NoAnswer, Status
-from relcli.search.course import Move, Step
-from relcli.search.iteration import BETA_TOLERANCE, GAP_TOLERANCE
+from relcli.search.iteration import BETA_TOLERANCE, GAP_TOLERANCE, Move, Step
 from relcli.search.lines import REACH
 from relcli.search.sqp import SurfaceWalk
 from relcli.space.space import Space

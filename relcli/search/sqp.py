@@ -12,8 +12,7 @@ from relcli.formula.derivatives import Piece
 from relcli.joint.correlation import is_positive_definite
 from relcli.model.limit_state import Point
 from relcli.numerics.arrays import Array, length
-from relcli.search.course import Move
-from relcli.search.iteration import GAP_TOLERANCE, POINT_TOLERANCE
+from relcli.search.iteration import GAP_TOLERANCE, POINT_TOLERANCE, Move
 from relcli.search.knots import Knots
 from relcli.search.lines import first_crossing, onto_surface
 from relcli.space.space import Space

@@ -12,8 +12,7 @@ from relcli.model.budget import BudgetSpent
 from relcli.model.limit_state import Point
 from relcli.numerics.arrays import Array, at
 from relcli.results.result import Status
-from relcli.search.course import Search
-from relcli.search.iteration import Safeguards, iterate
+from relcli.search.iteration import Safeguards, Search, iterate
 from relcli.search.safeguards import ExactSafeguards
 from relcli.space.space import Space
 

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from relcli.estimators.fitting import FEW_VARIABLES
+from relcli.estimators.mixture import FEW_VARIABLES
 from relcli.estimators.scouting import settle, wide_failures
 from relcli.estimators.subset import SubsetSimulation, simulate_subsets
 from relcli.formula.alternatives import branch_tapes, cells
@@ -15,7 +15,7 @@ from relcli.numerics import normal
 from relcli.numerics.arrays import Array, Mask, length
 from relcli.sampling.streams import Draws, Stream
 from relcli.search.branches import Nearest, branch_point, cell_point
-from relcli.search.course import Search, Step
+from relcli.search.iteration import Search, Step
 from relcli.search.lines import REACH, first_crossing, rough_crossing
 from relcli.search.start import search_from
 from relcli.space.space import Space

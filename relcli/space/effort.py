@@ -1,5 +1,8 @@
 """How hard the methods look unless the user says. It is counted, never timed, so that a run repeats exactly."""
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 WORK = 8e9  # all that a sampling method may do, in counted nanoseconds
@@ -60,3 +63,31 @@ def last_resort(evaluations: int, dimension: int) -> Effort:
         subset_level=min(EXPENSIVE.subset_level, evaluations // 4),
         validation_level=0,
     )
+
+
+class OutOfTime(Exception):
+    """A stage has had its share of the work."""
+
+
+class Clock:
+    def __init__(self) -> None:
+        self.now, self._deadline = 0.0, math.inf
+
+    def tick(self, work: float) -> None:
+        """Before the work is done."""
+        if self.now > self._deadline:
+            raise OutOfTime
+        self.now += work
+
+    @contextmanager
+    def allowing(self, work: float) -> Iterator[None]:
+        """Leaves the block once it has done so much work."""
+        outer = self._deadline
+        self._deadline = min(outer, self.now + work)
+        try:
+            yield
+        except OutOfTime:
+            if self.now > outer:  # it is an enclosing block's time that is up
+                raise
+        finally:
+            self._deadline = outer

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from relcli.estimators.estimate import PerformanceFunction
 from relcli.formula.derivatives import Piece
 from relcli.formula.tape import Tape
 from relcli.model.limit_state import LimitState, Point
@@ -12,9 +13,7 @@ from relcli.numerics.arrays import Array
 from relcli.sampling.blocks import available_cores
 from relcli.sampling.engines import Parts, parts_for
 from relcli.sampling.streams import Draws, Stream
-from relcli.space.clock import Clock
-from relcli.space.effort import FULL, NUMBERS_IN_A_BATCH, WORK, Effort
-from relcli.space.event import PerformanceFunction
+from relcli.space.effort import FULL, NUMBERS_IN_A_BATCH, WORK, Clock, Effort
 
 _NUMBERS_AT_ONCE = 2**21
 # Roughly the nanoseconds that each node of the tape takes: in any call, with derivatives, and to write a tape anew.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relcli.formula.special import normal_cdf, normal_quantile
+from relcli.formula.operations import normal_cdf, normal_quantile
 from relcli.numerics.arrays import Array
 from relcli.sampling.streams import Draws
 from relcli.surrogate.emulator import Emulator

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relcli.estimators.estimate import PerformanceFunction
 from relcli.joint.normals import EquivalentNormals
 from relcli.model.differences import ExternalLimitState
 from relcli.model.limit_state import LimitState, Point
 from relcli.numerics.arrays import Array, Mask, quiet
 from relcli.sampling.streams import Draws, Stream
-from relcli.space.event import PerformanceFunction
 from relcli.space.space import Space
 from relcli.surrogate.output import Inputs, OutputProcess
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from relcli.estimators.estimate import Estimate
 from relcli.estimators.scouting import varied, wide_failures
-from relcli.formula.special import normal_cdf
+from relcli.formula.operations import normal_cdf
 from relcli.numerics.arrays import Array
 from relcli.numerics.normal import beta_of
 from relcli.space.space import Space

@@ -7,8 +7,8 @@ import numpy as np
 
 from relcli.errors import SolverBroken
 from relcli.estimators.estimate import FEW_SAMPLES, Estimate
+from relcli.estimators.importance import adapt, best_of, first_mixture
 from relcli.estimators.mixture import COMMON, SamplingDensity
-from relcli.estimators.proposal import adapt, best_of, first_mixture
 from relcli.estimators.scouting import spread_out, wide_failures
 from relcli.estimators.subset import simulate_subsets
 from relcli.numerics.arrays import Array

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import relcli
-from relcli.external.text_io import Unusable, filled, last_number
+from relcli.external.command import Unusable, filled, last_number
 from relcli.methods import METHODS
 from relcli.model.external import Slot
 from tests.external.models import (

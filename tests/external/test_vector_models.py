@@ -8,8 +8,8 @@ import pytest
 import relcli
 from relcli.errors import InputError
 from relcli.external import session
+from relcli.external.command import Unusable, filled, last_numbers
 from relcli.external.function_host import call
-from relcli.external.text_io import Unusable, filled, last_numbers
 from relcli.model.external import Output
 from relcli.problem.problem import model_of
 from tests.external.models import PYTHON

@@ -10,7 +10,7 @@ import pytest
 
 import relcli
 from relcli.errors import InputError
-from relcli.external import batch_files, processes
+from relcli.external import processes, windows
 from tests.external.models import BETA, PRINT_POWER, PYTHON, WINDOWS, command_model, function_model
 
 TEXTS = ["job=a", "a b", "", "x&echo>made", "a|b", "<c>", "(^)", "!OS!", "σ;é,", "-n", "22.5"]
@@ -62,20 +62,20 @@ def test_a_timeout_ends_a_solver_though_taskkill_fails(monkeypatch, failure):
 @pytest.mark.parametrize("name", ["solve.bat", "solve.cmd"])
 def test_a_batch_file_is_found_on_the_path_unless_a_program_has_its_name(monkeypatch, name):
     path = on_the_path(monkeypatch, name)
-    assert [batch_files.batch_file(each) for each in ("solve", name, path[:-4], "other")] == [path, path, path, None]
+    assert [windows.batch_file(each) for each in ("solve", name, path[:-4], "other")] == [path, path, path, None]
     on_the_path(monkeypatch, "solve.exe")
-    assert (batch_files.batch_file("solve"), batch_files.batch_file(name)) == (None, path)
+    assert (windows.batch_file("solve"), windows.batch_file(name)) == (None, path)
 
 
 def test_the_line_for_cmd_quotes_all_but_plain_words():
-    line = batch_files.command_line([r"C:\a b\s.bat", "-1.5e+3", "x&y", "", "d e\\"])
+    line = windows.command_line([r"C:\a b\s.bat", "-1.5e+3", "x&y", "", "d e\\"])
     assert line.endswith(r'''/d /v:off /s /c ""C:\a b\s.bat" -1.5e+3 "x&y" "" "d e\\""''')
 
 
 @pytest.mark.parametrize("text", ['a"&b', "a\nb", "%PATH%", "50%"])
 def test_what_cmd_cannot_keep_as_text_is_refused(text):
     with pytest.raises(InputError, match="or a line break"):
-        batch_files.command_line(["s.bat", text])
+        windows.command_line(["s.bat", text])
 
 
 @pytest.mark.skipif(not WINDOWS, reason="batch files need cmd.exe")

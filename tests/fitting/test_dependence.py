@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from relcli.fitting.copula_densities import log_density
-from relcli.fitting.dependence import FittedCopula, chance_of_corner, dependence
+from relcli.fitting.dependence import FittedCopula, chance_of_corner, dependence, log_density
 from relcli.fitting.fit import NoFit
 from relcli.fitting.sample import Sample
 from relcli.joint.copulas.archimedean import Clayton, Frank, GumbelCopula

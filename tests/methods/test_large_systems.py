@@ -118,7 +118,7 @@ def test_a_component_tells_of_variables_that_it_does_not_use(method):
 
 
 def test_the_json_of_a_huge_system_names_each_components_own_variables(monkeypatch):
-    monkeypatch.setattr(components, "_MOST_LISTED", 10)
+    monkeypatch.setattr("relcli.methods.systems.planes._MOST_LISTED", 10)
     result = relcli.run(sharing_a_load([3] * 4), check=False)
     assert list(result.to_dict()["components"]["g2"]["alpha"]) == ["Z", "X2"]
     assert len(result.components["g2"].alpha) == 5

@@ -11,7 +11,7 @@ from relcli.methods.options import Options
 from relcli.methods.study import Study
 from relcli.problem.problem import model_of
 from relcli.results.result import Interrupted
-from tests.model.test_distributions import CASES, MODIFIED
+from tests.distributions.test_distributions import CASES, MODIFIED
 from tests.support import codes, normal, problem, shipped
 
 

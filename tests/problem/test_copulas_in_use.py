@@ -9,8 +9,8 @@ from scipy import integrate, stats
 import relcli
 from benchmarks.case import lognormal
 from relcli.problem.problem import model_of, with_values
-from relcli.reporting.dependent_pairs import scatters_of
 from relcli.reporting.description import describe
+from relcli.reporting.samples import scatters_of
 from tests.support import codes, normal, problem, read
 
 HEAD = """\

@@ -9,7 +9,7 @@ from scipy import stats
 import relcli
 from relcli.errors import InputError, nearest
 from relcli.problem.problem import model_of, with_values
-from tests.model.test_expression import value
+from tests.formula.test_expression import value
 from tests.support import PROBLEMS, distribution, normal, problem, read
 
 VARIABLES = {"x": normal(2, 0.1), "y": normal(3, 0.1)}

@@ -9,8 +9,7 @@ from relcli.notices import Code
 from relcli.problem.sections.external_files import Place
 from relcli.problem.source import Refusal
 from relcli.problem.tabular import table as csv_table
-from relcli.problem.tabular.samples import read_samples
-from relcli.problem.tabular.selection import Selection
+from relcli.problem.tabular.samples import Selection, read_samples
 
 VALUES = [38.2, 1041.5, 35]
 

@@ -21,16 +21,15 @@ from relcli.sampling import streams
 from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.engines import sampler_for, sampler_on_worker
 from relcli.sampling.sampler import Sampler
-from tests.model.test_distributions import CASES, MODIFIED
+from tests.distributions.test_distributions import CASES, MODIFIED
 from tests.sampling.conftest import X86_FEATURES
 from tests.support import PROBLEMS, codes, normal, problem, shipped
 
 binding = pytest.importorskip("llvmlite.binding", reason="the compiled engine needs llvmlite, from the extra fast")
 
-from relcli.sampling.compiled.driver import Driver, module_of  # noqa: E402
+from relcli.sampling.compiled.driver import Driver, Layout, module_of  # noqa: E402
 from relcli.sampling.compiled.formulas import FormulaShape  # noqa: E402
 from relcli.sampling.compiled.kernel import CompiledParts, CompiledSampler  # noqa: E402
-from relcli.sampling.compiled.layout import Layout  # noqa: E402
 from relcli.sampling.compiled.operations import RULES, SLOW  # noqa: E402
 from relcli.sampling.compiled.step import KernelStep  # noqa: E402
 from relcli.sampling.compiled.target import Processor, c_symbol  # noqa: E402

@@ -12,10 +12,10 @@ from tests.support import normal, problem, shipped
 pytest.importorskip("llvmlite.binding", reason="the compiled engine needs llvmlite, from the extra fast")
 
 from relcli.sampling.compiled import screen
+from relcli.sampling.compiled.driver import Layout
 from relcli.sampling.compiled.kernel import Compiled, CompiledSampler
-from relcli.sampling.compiled.layout import Layout
-from relcli.sampling.compiled.rough import ROUGH
 from relcli.sampling.compiled.schedule import steps_of
+from relcli.sampling.compiled.screen import ROUGH
 from relcli.sampling.compiled.step import KernelStep, Reads
 from tests.sampling.test_compiled import limit_state_of
 

@@ -1,7 +1,7 @@
 import pytest
 from scipy.stats import qmc
 
-from relcli.sampling.sobol import BITS, scrambled_sobol
+from relcli.sampling.designs import BITS, scrambled_sobol
 
 
 @pytest.mark.parametrize("dimension, count", [(1, 1), (3, 2), (5, 100), (2, 2**17), (300, 2041)])

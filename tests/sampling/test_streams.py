@@ -6,7 +6,7 @@ from scipy import stats
 
 from relcli.sampling import streams
 from relcli.sampling.blocks import in_order, plan
-from relcli.sampling.tally import Tally
+from relcli.sampling.sampler import Tally
 
 
 def by_sample(draw, key, start, count):

@@ -7,15 +7,13 @@ import numpy as np
 
 from relcli.errors import InputError
 from relcli.estimators.estimate import Estimate
-from relcli.estimators.fitting import fit_component, tempered
-from relcli.estimators.mixture import MixtureComponent
-from relcli.estimators.proposal import first_mixture, fitted_to, plain_mixture
+from relcli.estimators.importance import first_mixture, fitted_to, plain_mixture
+from relcli.estimators.mixture import MixtureComponent, fit_component, tempered
 from relcli.estimators.scouting import wide_failures
 from relcli.estimators.subset import simulate_subsets
 from relcli.events.life import AtStep, LifeEvent, Whole
-from relcli.methods.life.proposal import Aim, Proposal
+from relcli.methods.life.importance import Aim, ImportanceSampler, Proposal, WeighedLives, ratio_of
 from relcli.methods.life.tangents import tangents_at
-from relcli.methods.life.weighing import ImportanceSampler, WeighedLives, ratio_of
 from relcli.numerics.arrays import Array, Indices, length, log_sum
 from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.streams import Draws, Stream

@@ -8,9 +8,9 @@ import numpy as np
 from relcli.estimators.mixture import MixtureComponent
 from relcli.events.life import LifeEvent
 from relcli.events.time import Lives, Paths, TimeVariantLimitState
-from relcli.formula.special import normal_cdf
+from relcli.formula.operations import normal_cdf
 from relcli.methods.life import aiming
-from relcli.methods.life.proposal import Aim
+from relcli.methods.life.importance import Aim
 from relcli.methods.life.sampling import LifeRun
 from relcli.methods.life.tangents import Tangents, tangents_at
 from relcli.methods.options import Options

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from relcli.joint.joint import Joint
+from relcli.methods.life.importance import ratio_of
 from relcli.methods.life.sampling import LifeRun
-from relcli.methods.life.weighing import ratio_of
 from relcli.notices import Code, Notice
 from relcli.numerics.arrays import Array
-from relcli.results.life import Observed, Updated
+from relcli.results.additions import Observed, Updated
 from relcli.results.result import Named
 
 _SURPRISING = 1e-3

@@ -11,12 +11,11 @@ from relcli.estimators import binomial
 from relcli.estimators.estimate import Estimate
 from relcli.events.life import LifeEvent
 from relcli.methods.life import aiming
-from relcli.methods.life.proposal import Proposal
-from relcli.methods.life.weighing import ImportanceSampler, LifeTally, ratio_of, ratio_sums
+from relcli.methods.life.importance import ImportanceSampler, LifeTally, Proposal, ratio_of, ratio_sums
 from relcli.methods.options import Options
 from relcli.numerics.arrays import Array
 from relcli.numerics.normal import beta_of
-from relcli.results.life import TimelineRow
+from relcli.results.additions import TimelineRow
 from relcli.results.result import finite
 from relcli.sampling.blocks import SampleBlock, available_cores, in_order
 from relcli.sampling.streams import Draws, Stream

@@ -15,7 +15,7 @@ from relcli.model.limit_state import Point
 from relcli.numerics.arrays import quiet
 from relcli.results.first_order import FormResult, FosmResult, Iteration
 from relcli.results.result import Deferred, Named, Result, by_variable
-from relcli.search.course import Step
+from relcli.search.iteration import Step
 from relcli.search.record import iteration_of
 
 

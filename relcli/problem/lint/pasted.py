@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from relcli.errors import shorten
 from relcli.formula.parser import Formula, PostfixStep
-from relcli.formula.surroundings import bare, comments, number_before
-from relcli.formula.tokens import Token, closers, tokenize
+from relcli.formula.tokens import Token, bare, closers, comments, number_before, tokenize
 from relcli.formula.vocabulary import function_named
 from relcli.problem.draft import Doubt, Draft, SpanTest, Value
 from relcli.problem.limits import MOST_DOUBTS

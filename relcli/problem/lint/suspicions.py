@@ -1,7 +1,8 @@
-"""Warnings for a valid file that probably does not mean what its author intended."""
+"""Signs of a slip: a name that is not used, an angle in degrees, or a g that can never be negative."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from itertools import islice
 
 import numpy as np
@@ -21,8 +22,15 @@ from relcli.notices import Code, Notice
 from relcli.numerics.arrays import length
 from relcli.problem.draft import Draft
 from relcli.problem.lint.held import variables_in
-from relcli.problem.lint.telling_names import factor_or_flag
 
+# Both are matched against a name's words, in lower case and with spaces between.
+_RATIO = (
+    r"\b(fs|fos|fo s|sf|uc|dcr|util|utili[sz]ation|safety ?(factor|ratio)|factor ?(of ?)?safety|unity ?check"
+    r"|reserve ?factor|(demand|capacity|stress|interaction) ratio)\b"
+)
+_FLAG = r"^(is|has) |^(is)?(fail|fails|failure|safe|unsafe|stable|pass|passes)$|\b(failed|collapsed|passed|ok|flag)$"
+_CHANGE_SIGN = ("-", "negate", "log", "log10", "log2", "Phi_inv")
+_MARGIN = r"\b(margin|minus|g|log|ln)\b"
 _SUSPICIOUS_COV = 3.0
 _LEAST_KEPT = math.log(1e-6)
 _DEGREES = ("°", "deg", "deg.", "degree", "degrees", "º")
@@ -30,6 +38,35 @@ _RADIANS = ("rad", "radian", "radians")
 _GIVE_RADIANS = ("radians", "asin", "acos", "atan", "atan2")
 _NEVER_NEGATIVE = TESTS | {"abs", "sqrt", "exp", "hypot", "cosh", "erfc", "Phi", "gammainc"}
 _STAYS_POSITIVE = "this g cannot be negative unless a variable changes sign"
+
+
+def factor_or_flag(formula: Formula, definitions: Mapping[str, Formula]) -> str | None:
+    """Such a name, if g is just that quantity, or the least or greatest of several, with nothing subtracted."""
+    waiting: list[tuple[str, Formula | None]] = [(formula.label, formula)]
+    seen: set[str] = set()
+    while waiting:
+        name, stated = waiting.pop()
+        if name and _tells(name) and not _subtracts(stated):
+            return name
+        if stated is not None and all(step.kind == "name" or step.text in ("min", "max") for step in stated.steps):
+            waiting += [(inner, definitions.get(inner)) for inner in stated.names if inner not in seen]
+            seen.update(stated.names)
+    return None
+
+
+def _tells(name: str) -> bool:
+    words = " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)).lower()
+    return bool(re.search(f"{_RATIO}|{_FLAG}", words)) and not re.search(_MARGIN, words)
+
+
+def _subtracts(formula: Formula | None) -> bool:
+    """Whether a difference gives it its sign, as in R/S - 1 or (R - S)/S but not (c + (W - U)*tan(phi))/T."""
+    signed: list[bool] = []
+    for step in formula.steps if formula else ():
+        parts = [signed.pop() for _ in range(step.takes)][::-1]
+        inherited = parts[:1] if step.text == "/" else parts if step.text in ("min", "max", "where", "+") else []
+        signed.append(step.kind == "apply" and (step.text in _CHANGE_SIGN or any(inherited)))
+    return any(signed)
 
 
 def suspicions(draft: Draft, model: Model, graph: Graph) -> Iterator[Notice]:

@@ -14,9 +14,8 @@ from relcli.problem.draft import Value, VariableDraft
 from relcli.problem.numbers import plain_number
 from relcli.problem.sections.external_files import Folder, Place
 from relcli.problem.source import Refusal
-from relcli.problem.tabular.entries import column_of
-from relcli.problem.tabular.samples import MAX_DATA_BYTES, read_samples
-from relcli.problem.tabular.selection import Selection
+from relcli.problem.tabular.samples import MAX_DATA_BYTES, Selection, read_samples
+from relcli.problem.tabular.table import column_of
 from relcli.problem.yaml.reading import Entry, Reader, is_empty, refuse_decimal_commas
 from relcli.problem.yaml.tree import Items, Scalar
 

@@ -14,10 +14,10 @@ from relcli.joint.field import Field, Modes, StatedField, autocorrelation, dista
 from relcli.joint.variable import Variable
 from relcli.notices import Code, Notice
 from relcli.numerics.arrays import Array
-from relcli.problem.build_correlation import coefficient, in_normal_space
 from relcli.problem.draft import Draft, PairDraft, VariableDraft
 from relcli.problem.scope import Scope
-from relcli.problem.sections.lengths import points_of
+from relcli.problem.sections.correlations import coefficient, in_normal_space
+from relcli.problem.sections.layout import points_of
 from relcli.problem.source import AlreadyReported, Faults, Refusal
 
 _WIDEST_GAP = 0.5  # scales of fluctuation

@@ -20,7 +20,7 @@ from relcli.problem.needs import in_order_of_need
 from relcli.problem.overrides import Target, restate
 from relcli.problem.scope import Scope
 from relcli.problem.sections.distribution import distribution_of
-from relcli.problem.sections.lengths import length_of, size_of
+from relcli.problem.sections.layout import length_of, size_of
 from relcli.problem.source import AlreadyReported, Faults, Refusal
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def build_names(
             elif name in draft.variables:
                 builder.add_variable(draft.variables[name])
             elif name in draft.tables:
-                from relcli.problem.build_tables import build_table
+                from relcli.problem.sections.tables import build_table
 
                 tables[name] = build_table(name, draft.tables[name], scope)
                 scope.tables[name] = tables[name].add_to

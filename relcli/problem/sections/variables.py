@@ -109,7 +109,7 @@ def _read_fitted(reader: Reader, name: str, word: str, entries: dict[str, Entry]
 
 
 def _read_tabulated(reader: Reader, name: str, entries: dict[str, Entry], line: int) -> VariableDraft:
-    from relcli.problem.read_tabulated import read_tabulated
+    from relcli.problem.sections.tabulated import read_tabulated
 
     family, values = read_tabulated(reader, entries, line, (*LABELS, *MODIFIER_KEYS))
     values |= _read_values(reader, name, family, {key: entries[key] for key in MODIFIER_KEYS if key in entries})

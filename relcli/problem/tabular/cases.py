@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 from relcli.errors import InputError, shorten
 from relcli.formula.elements import vector_of
 from relcli.problem import keys
-from relcli.problem.decode import decode
 from relcli.problem.problem import Problem, changes_of, model_of, target_of
 from relcli.problem.sections.external_files import Place
-from relcli.problem.source import Refusal
+from relcli.problem.source import Refusal, decode
 from relcli.problem.tabular.cells import Row, is_missing, looks_like_a_number
 from relcli.problem.tabular.samples import content_of
 from relcli.problem.tabular.table import CsvTable, Sheet, name_and_unit, parse_csv

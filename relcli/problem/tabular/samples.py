@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,6 @@ from relcli.problem.tabular.cells import number_in
 from relcli.problem.tabular.dates import days_of, month_named
 from relcli.problem.tabular.extremes import in_years, peaks, picked, yearly_maxima
 from relcli.problem.tabular.record import Label, Record
-from relcli.problem.tabular.selection import Selection
 from relcli.problem.tabular.table import Wanted, parse_csv
 from relcli.problem.tabular.workbook import is_workbook
 
@@ -34,6 +34,21 @@ _COUNTS = re.compile(r"counts?|freq(uency)?|number of (specimens|units|cases)|an
 _RUN_OUTS = re.compile(r"run.?out|censor|durchläufer|suspended", re.IGNORECASE)
 _NEEDS = (("maxima", "time"), ("year_starts", "maxima"), ("decluster", "threshold"), ("decluster", "time"))
 _CLASHES = (("maxima", "threshold"), *((a, b) for a in ("maxima", "threshold") for b in ("censored", "count")))
+
+
+class Selection(NamedTuple):
+    """Which values of a file are fitted. The fields are options of `relcli fit`, and keys under `data`."""
+
+    columns: tuple[str | int, ...] = ()  # names, or numbers from 1; none if the file has only one
+    maxima: str | None = None
+    time: str | int | None = None
+    year_starts: int | str | None = None
+    threshold: float | None = None
+    decluster: float | None = None
+    censored: str | None = None  # COLUMN=VALUE
+    count: str | int | None = None  # type: ignore[assignment]
+    missing: tuple[str, ...] = ()
+    sheet: str | None = None
 
 
 def content_of(path: str) -> bytes:

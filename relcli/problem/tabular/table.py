@@ -5,13 +5,15 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from relcli.errors import InputError, plural, shorten, suggestion
+from relcli.errors import InputError, listing, plural, shorten, suggestion
+from relcli.notices import Code, Notice
 from relcli.problem import keys
-from relcli.problem.decode import decode
 from relcli.problem.sections.external_files import Folder, Place
-from relcli.problem.source import Refusal, Source
+from relcli.problem.source import Refusal, Source, decode
 from relcli.problem.tabular.cells import SPACES, OpenQuote, Row, is_missing, looks_like_a_number, number_in, split
 from relcli.problem.tabular.workbook import is_workbook, rows_of_workbook
+from relcli.problem.yaml.reading import Entry, Reader
+from relcli.problem.yaml.tree import Scalar
 
 Wanted = str | int  # a column's name, or its number from 1
 
@@ -25,6 +27,8 @@ _PER_CENT = re.compile(r"(?<![0-9])(?<![0-9] )%|per ?cent(?!ile)|pro[cz]ent|(?<!
 _OTHER_FACTOR = re.compile(r"‰|per ?mill?e|ppm|10 ?(?:\^|⁻|\*\*)|[(\[x×*] ?1[eE]-?[0-9]|[x×*] ?10")
 # From the strictest to the most lenient.
 _SPELLINGS: tuple[Callable[[str], str], ...] = (str, keys.fold, lambda name: keys.fold(_UNIT.sub("", name)))
+# With these, a result of `sweep` could have met no requirement, or leaves samples out of its pf.
+_UNTRUSTED = {code for code in Code if code.weight.obstacle} | {Code.UNDEFINED_SAMPLES}
 
 
 class Sheet(NamedTuple):
@@ -263,3 +267,34 @@ def _matches(name: str, row: Row) -> list[int]:
 def _decimals_of(cell: str) -> str:
     """The decimal signs with which it is a number."""
     return "".join(sign for sign in ".," if number_in(cell.lstrip("<>≤≥= "), sign) is not None)
+
+
+def sheet_of(reader: Reader, file: Entry) -> Sheet:
+    if not isinstance(file.node, Scalar):
+        raise Refusal("file must be the name of one CSV file.", file.line)
+    return read_csv(reader.source, file.node.text, file.line)
+
+
+def column_of(entry: Entry) -> Wanted:
+    node = entry.node
+    if not isinstance(node, Scalar):
+        fix = "Put a name with brackets in quotes."
+        raise Refusal(f"with file, {entry.key} is the name of a column, or its number from 1. {fix}", entry.line)
+    is_quoted = node.style and node.line  # a mapping from Python has no lines, and no quotes to go by
+    return int(node.text) if re.fullmatch("[0-9]{1,9}", node.text) and not is_quoted else node.text.strip()
+
+
+def doubts_of_a_sweep(table: CsvTable) -> list[Notice]:
+    """A doubtful result must not become a trusted one by way of a file."""
+    if "warnings" not in table.header.cells:
+        return []
+    column = table.header.cells.index("warnings")
+    found = {row.line: codes for row in table.rows if (codes := _UNTRUSTED.intersection(row.cell(column).split()))}
+    if not found:
+        return []
+    codes_named, lines = listing(sorted(set().union(*found.values()))), listing(map(str, found), most=6)
+    message = (
+        f"{table.sheet.place.name} holds results that came with {codes_named} (line{'s' * (len(found) > 1)} {lines}). "
+        "Mend the cause and sweep again, as with --method auto, or leave those rows out."
+    )
+    return [Notice(Code.DOUBTFUL_TABLE, message)]

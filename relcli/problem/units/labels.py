@@ -9,8 +9,7 @@ from relcli.formula.parser import Formula, PostfixStep
 from relcli.notices import Code, Notice
 from relcli.problem.draft import Draft
 from relcli.problem.source import Refusal
-from relcli.problem.units.spelling import Powers, powers_of, times, written
-from relcli.problem.units.wording import text_of
+from relcli.problem.units.spelling import Powers, powers_of, text_of, times, written
 
 # Each symbol's size in newtons and metres, and its powers of those.
 _SIZES = {"mm": (1e-3, 0, 1), "cm": (1e-2, 0, 1), "m": (1, 0, 1), "km": (1e3, 0, 1), "in": (0.0254, 0, 1)}

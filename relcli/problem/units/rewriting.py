@@ -10,8 +10,8 @@ import numpy as np
 from relcli.formula.operations import BUILT_IN_CONSTANTS, COMPARISONS, OPERATORS
 from relcli.formula.parser import Formula, PostfixStep
 from relcli.problem.source import AlreadyReported, Refusal
+from relcli.problem.units.spelling import text_of
 from relcli.problem.units.unit import NONE, Unit, unit_named
-from relcli.problem.units.wording import text_of
 
 _ALIKE = ("+", "-", "=", "min", "max", "hypot", "list", "mod")
 _KEEP = ("negate", "abs", "sum", "mean", "sort", "cumsum", "diff")

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 from relcli.errors import shorten, suggestion
 from relcli.formula.parser import Formula, PostfixStep, comma_advice, parse
-from relcli.formula.surroundings import comments
-from relcli.formula.tokens import FormulaError, is_name, normal_name
+from relcli.formula.tokens import FormulaError, comments, is_name, normal_name
 from relcli.formula.vectors import MAX_LENGTH
 from relcli.problem import keys
 from relcli.problem.draft import Value

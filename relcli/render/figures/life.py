@@ -15,7 +15,7 @@ from relcli.render.figures.canvas import BLUE, GREY, RED, Panel, label, log_tick
 from relcli.render.life_words import survived_to
 from relcli.render.numbers import figure
 from relcli.reporting.shapes import profile_of
-from relcli.results.life import Updated
+from relcli.results.additions import Updated
 from relcli.results.result import Result
 
 _MOST_DENSITIES = 6

@@ -11,14 +11,13 @@ from relcli.methods.subset import SubsetResult
 from relcli.methods.surrogate import SurrogateResult
 from relcli.model.model import Model
 from relcli.render.document import Chart, Curve
-from relcli.render.figures import decisions, dependence, design_point, distributions, fields, sampling
+from relcli.render.figures import decisions, design_point, sampling, variables
 from relcli.render.figures.canvas import Panel, label
-from relcli.render.figures.curves import curve_panels
+from relcli.render.figures.decisions import curve_panels
 from relcli.render.figures.life import life_panels
 from relcli.render.life_words import step_shown
 from relcli.render.sweep_document import chart_of
-from relcli.reporting.dependent_pairs import scatters_of
-from relcli.reporting.field_samples import samples_of_fields
+from relcli.reporting.samples import samples_of_fields, scatters_of
 from relcli.reporting.shapes import margin_shapes, section_of
 from relcli.results.additions import Solved
 from relcli.results.first_order import FormResult, FosmResult, SystemResult, importance_of
@@ -130,7 +129,7 @@ def _system_panels(model: Model, result: SystemResult) -> list[Panel]:
 def margin_panels(model: Model) -> list[Panel]:
     if model.margin is None or model.external is not None or model.life:  # they would be of one step
         return []
-    return distributions.margin_panels(margin_shapes(model, model.margin))
+    return variables.margin_panels(margin_shapes(model, model.margin))
 
 
 def _design_point(result: Result) -> dict[str, float]:
@@ -142,13 +141,13 @@ def _design_point(result: Result) -> dict[str, float]:
 
 def field_panels(model: Model, result: Result) -> list[Panel]:
     point = _design_point(answering(result))
-    return [panel for field in samples_of_fields(model) for panel in fields.field_panels(field, point)]
+    return [panel for field in samples_of_fields(model) for panel in variables.field_panels(field, point)]
 
 
 def dependence_panels(model: Model, result: Result) -> list[Panel]:
     point = _design_point(result)
     scatters = scatters_of(model.joint, dict(importance_of(result) or {}), _MOST_PAIRS)
-    return [dependence.scatter_panel(scatter, point) for scatter in scatters]
+    return [variables.scatter_panel(scatter, point) for scatter in scatters]
 
 
 def variable_panels(model: Model, result: Result, most: int) -> list[Panel]:
@@ -156,10 +155,10 @@ def variable_panels(model: Model, result: Result, most: int) -> list[Panel]:
     importance = dict(importance_of(result) or {})
     point = dict(result.design_point or {}) if isinstance(result, FormResult) else {}
     rows = sorted(by_vector(model.names).values(), key=lambda row: -sum(importance.get(name, 0) for name in row))
-    variables = dict(zip(model.names, model.variables, strict=True))
-    ranked = [variables[max(row, key=lambda name: importance.get(name, 0))] for row in rows]
+    named = dict(zip(model.names, model.variables, strict=True))
+    ranked = [named[max(row, key=lambda name: importance.get(name, 0))] for row in rows]
     chosen = [(variable, kind) for kind in ("density", "cdf") for variable in ranked][:most]
-    return [distributions.variable_panel(variable, point.get(variable.name), kind) for variable, kind in chosen]
+    return [variables.variable_panel(variable, point.get(variable.name), kind) for variable, kind in chosen]
 
 
 def _solution_panels(model: Model, solved: Solved, per_step: bool) -> list[Panel]:

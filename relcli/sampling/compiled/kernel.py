@@ -11,15 +11,13 @@ from relcli.model.limit_state import LimitState
 from relcli.numerics.arrays import Array
 from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.compiled.draws import DRAWS
-from relcli.sampling.compiled.driver import driver_for
-from relcli.sampling.compiled.layout import Layout
+from relcli.sampling.compiled.driver import Layout, driver_for
 from relcli.sampling.compiled.schedule import steps_of
 from relcli.sampling.compiled.screen import add_up_if_certain, rough_steps
 from relcli.sampling.compiled.step import KernelStep, Reads, Writes
 from relcli.sampling.compiled.sums import SCREENED, add_up, keep, no_sums, tally_of
 from relcli.sampling.compiled.target import Processor, host
-from relcli.sampling.sampler import Sampler
-from relcli.sampling.tally import Tally
+from relcli.sampling.sampler import Sampler, Tally
 
 _PILOT = SampleBlock(0, 256)
 _TRIAL_TILES, _LEAST_SCREENED = 64, 44  # below this, the tiles that are done twice use up the gain

@@ -9,7 +9,7 @@ from relcli.sampling.compiled.flow import counting
 from relcli.sampling.compiled.step import Frame
 from relcli.sampling.compiled.target import MOST_LANES
 from relcli.sampling.compiled.vectors import Register
-from relcli.sampling.tally import Tally
+from relcli.sampling.sampler import Tally
 
 _PLACES = FAILURES, UNDEFINED, TOTAL, SQUARES, SCREENED = range(5)
 
