@@ -45,8 +45,8 @@ class Run(NamedTuple):
     seconds: float
 
 
-def outcome_of(result, truth):
-    if result.requirement.verdict == "met":
+def outcome_of(result, truth, may_be_met=False):
+    if result.requirement.verdict == "met" and not may_be_met:
         return "false MET"
     if not result.converged:
         return "no answer"

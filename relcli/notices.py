@@ -80,6 +80,9 @@ class Code(StrEnum):
     NO_MAXIMUM = "no-maximum", DOUBT
     # Of the file
     SURPRISING_OBSERVATIONS = "surprising-observations", _obstacle("the model does not expect what was observed")
+    COARSE_STEPS = "coarse-steps", _obstacle("the steps are too long for a process")
+    NOT_RENEWED = "not-renewed", _obstacle("a yearly maximum is not renewed")
+    FUTURE_OBSERVATION = "future-observation", DOUBT  # the verdict tries the steps before it without it
     NEVER_NEGATIVE = "never-negative", _obstacle("this g may never be negative, whatever the design")
     POLE = "pole", _obstacle("g has a pole, beyond which its sign is wrong")
     AMBIGUOUS_INPUT = "ambiguous-input", _obstacle("the file can be read in two ways")

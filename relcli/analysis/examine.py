@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from relcli.analysis.partial_factors import with_design_values
-from relcli.analysis.run import analyse
-from relcli.diagnostics.diagnose import with_hindsight
+from relcli.analysis.run import analyse, finding_of
+from relcli.events.region import Finding
 from relcli.methods.study import Study
 from relcli.model.budget import BudgetSpent
 from relcli.model.model import Model
@@ -20,19 +20,20 @@ def examine(problem: Problem, study: Study) -> Result:
     if study.runner is not None:
         study.runner.forget()
     try:
-        result = with_hindsight(model, with_design_values(model, analyse(model, study)), study)
+        result, region = finding_of(model, study)
     except Interrupted as interruption:
-        so_far = with_hindsight(model, interruption.result, study)
+        so_far = interruption.result
         if required is not None:
             from relcli.analysis.verdict import as_asked, with_verdict
 
             so_far = as_asked(so_far, study, lambda judged: with_verdict(judged, required))
         raise Interrupted(so_far) from None
+    result = with_design_values(model, result)
     if study.sensitivity and result.beta is not None:
         from relcli.analysis.sensitivity import with_sensitivities
 
         try:
-            result = with_sensitivities(problem, result, study)
+            result = with_sensitivities(problem, Finding(result, region), study)
         except BudgetSpent:
             notice = Notice(Code.BUDGET_REACHED, "The evaluations ran out before the sensitivities were found.")
             result = replace(result, warnings=(*result.warnings, notice))

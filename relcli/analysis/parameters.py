@@ -40,7 +40,7 @@ def _all_moved(members: list[Parameter], step: float) -> Changes:
 
 
 def _of_elements(problem: Problem) -> Iterator[Parameter]:
-    model, changes = model_of(problem), changes_of(problem)
+    model, changes = model_of(problem).as_shown(), changes_of(problem)
     for variable in model.variables:
         if variable.is_uncertain or variable.parameter_of:  # the data fix its distribution
             continue

@@ -24,7 +24,7 @@ def with_design_values(model: Model, result: Result) -> Result:
     """For a system, each component has its own."""
     if model.life and model.life.has_evidence:  # the design point is that before the evidence
         return result
-    marked = [variable for variable in model.variables if variable.characteristic is not None]
+    marked = [variable for variable in model.as_shown().variables if variable.characteristic is not None]
     if marked and isinstance(result, SystemResult):
         parts = Named((name, with_design_values(model, part)) for name, part in result.components.items())
         return replace(result, components=parts)

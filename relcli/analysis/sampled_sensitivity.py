@@ -12,9 +12,11 @@ from itertools import islice
 import numpy as np
 
 from relcli.analysis.parameters import Parameter
-from relcli.analysis.run import analyse, space_of
+from relcli.analysis.run import analyse, event_for
 from relcli.analysis.weighted import IN_A_CHAIN, Weighted, candidates, mostly_fails, rarer_side
+from relcli.diagnostics.formulas import failures_of
 from relcli.errors import InputError
+from relcli.events.region import FailureRegion
 from relcli.methods.study import Study
 from relcli.model.budget import BudgetSpent
 from relcli.model.model import Model
@@ -37,10 +39,13 @@ _SAME_MODES = 0.05  # a field's factor may change so much
 
 
 class BySamples:
-    def __init__(self, problem: Problem, result: SampledResult, study: Study, parameters: int) -> None:
-        self.problem, self.model, self.result = problem, model_of(problem), result
+    def __init__(
+        self, problem: Problem, result: SampledResult, region: FailureRegion, study: Study, parameters: int
+    ) -> None:
+        self.problem, self.model, self.result, self.region = problem, model_of(problem), result, region
         self.study = study.using(progress=lambda *_: None)._replace(is_a_trial=True, per_step=False, nearby=[])
-        self.space = space_of(self.model, study)
+        self.event = event_for(self.model, study)
+        self.space, self.shown = self.event.space, self.model.as_shown().joint
         self.uses = 2 * parameters
         self.emulator: Emulator | None = None
         self.doubt = 0.0  # the surrogate's own error, as a share
@@ -85,7 +90,7 @@ class BySamples:
         for new, old in zip(joint.fields, own.fields, strict=False):
             if new.factor.shape != old.factor.shape or np.abs(new.factor - old.factor).max() > _SAME_MODES:
                 return None
-        space = space_of(model, self.study)
+        space = event_for(model, self.study).space
         if self.emulator is None:
             return rarer_side(space.values(self.samples.u), self.result)
         emulator = self.emulator.within(space)
@@ -137,14 +142,15 @@ class BySamples:
 
     def described(self) -> SampledResult:
         """With the importance and the mean of the failures, where there are samples to give them."""
-        joint, result = self.model.joint, self.result
+        joint, result = self.shown, self.result
         if self.samples and self._here is not None:
             rare, (every, weights, crowding) = self._here > 0, self.samples
             u, fails = every[:, rare], rare != mostly_fails(result)
             shares, point = self._shares(u, weights[rare], crowding), _mean(joint.x_of(every[:, fails]), weights[fails])
         elif self.model.external is None:
-            x, u, weights = self._by_levels()
-            shares, point = self._shares(u, weights, IN_A_CHAIN), _mean(x, weights)
+            x, weights = failures_of(self.region, self.event.off_the_budget())
+            x = x[: len(joint.names)]
+            shares, point = self._shares(self._standardised(x), weights, IN_A_CHAIN), _mean(x, weights)
         else:
             shares = point = np.array(math.nan)
         if np.isfinite(shares).all():
@@ -158,7 +164,7 @@ class BySamples:
 
         Beyond a plane only the first counts, so the shares are then FORM's.
         """
-        joint, weights = self.model.joint, weights / weights.sum()
+        joint, weights = self.shown, weights / weights.sum()
         d, unit = (joint.at_median.gradient_in_z(each) for each in (u, np.eye(joint.dimension)))
         means, usual = d @ weights, np.square(unit).sum(axis=1)
         noise = 2 * usual * math.sqrt(2 * float(weights @ weights) * crowding)
@@ -166,29 +172,22 @@ class BySamples:
         excess = np.maximum(np.maximum(wider, -wider - means**2) - noise, 0)
         return joint.importance(np.copysign(np.sqrt(means**2 + excess), means))
 
-    def _by_levels(self) -> tuple[Array, Array, Array]:
-        """Failures as x and as u, and their weights. Given evidence, u is about its own mean, in its own stds."""
-        from relcli.estimators.subset import simulate_subsets
-        from relcli.events.life import setting_of
-        from relcli.methods.life import states
+    def _standardised(self, x: Array) -> Array:
+        """As u. Given evidence, that is about its own mean, and in its own stds."""
+        u: Array = np.clip(np.nan_to_num(self.shown.u_of(x)), -10, 10)
+        life = self.model.life
+        if not (life and life.has_evidence):
+            return u
+        from relcli.methods.life.given import given_evidence
 
-        joint, life, draws = self.model.joint, self.model.life, Draws(self.result.seed, Stream.SENSITIVITY, 1)
-        if life is None:
-            u = simulate_subsets(self.space, draws, self.space.level_size(20_000), 1e-40).failures
-            return joint.x_of(u), u, np.ones(u.shape[1])
-        setting, rows = setting_of(life, self.space.budget, self.space.effort, None), len(joint.names)
-        x, weights = states.at_failure(setting, draws, rows)
-        u = np.clip(np.nan_to_num(joint.u_of(x)), -10, 10)
-        if life.has_evidence:
-            try:
-                blocks = list(islice(states.given_evidence(setting, draws, float(life.times[-1]), rows), _BLOCKS))
-            except InputError:
-                return x, u, 0 * weights
-            usual = np.clip(np.nan_to_num(joint.u_of(np.hstack(blocks))), -10, 10)
-            u = np.nan_to_num(
-                (u - usual.mean(axis=1, keepdims=True)) / usual.std(axis=1, keepdims=True), posinf=0, neginf=0
-            )
-        return x, u, weights
+        draws = Draws(self.result.seed, Stream.SENSITIVITY, 1)
+        try:
+            blocks = list(islice(given_evidence(self.event, draws, float(life.times[-1]), len(x)), _BLOCKS))
+        except InputError:
+            return u * np.nan
+        usual = np.clip(np.nan_to_num(self.shown.u_of(np.hstack(blocks))), -10, 10)
+        about_its_mean: Array = (u - usual.mean(axis=1, keepdims=True)) / usual.std(axis=1, keepdims=True)
+        return np.nan_to_num(about_its_mean, posinf=0, neginf=0)
 
 
 def _mean(x: Array, weights: Array) -> Array:

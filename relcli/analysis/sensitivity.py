@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from relcli.analysis.parameters import Changes, Parameter, parameters_of
-from relcli.analysis.run import analyse, space_of
+from relcli.analysis.run import analyse, event_for
 from relcli.errors import InputError
+from relcli.events.region import FailureRegion, Finding
 from relcli.methods import METHODS
 from relcli.methods.study import Study
 from relcli.model.limit_state import Point
@@ -36,15 +37,16 @@ _EXTERNAL_RUN = 0.02
 _POLISHING_STEPS = 20
 
 
-def with_sensitivities(problem: Problem, result: Result, study: Study) -> Result:
+def with_sensitivities(problem: Problem, finding: Finding, study: Study) -> Result:
+    result = finding.result
     try:
-        return _with_slopes(problem, result, study)
+        return _with_slopes(problem, result, finding.region, study)
     except KeyboardInterrupt:  # one from a run with moved numbers carries that run's β, which must not be shown
         notice = Notice(Code.INTERRUPTED, "Stopped by Ctrl-C before the sensitivities were found.")
         raise Interrupted(replace(result, warnings=(*result.warnings, notice))) from None
 
 
-def _with_slopes(problem: Problem, result: Result, study: Study) -> Result:
+def _with_slopes(problem: Problem, result: Result, region: FailureRegion, study: Study) -> Result:
     parameters = list(parameters_of(problem))
 
     def in_turn() -> Iterator[Parameter]:
@@ -56,7 +58,7 @@ def _with_slopes(problem: Problem, result: Result, study: Study) -> Result:
         if isinstance(result, SampledResult):
             from relcli.analysis.sampled_sensitivity import BySamples
 
-            sampled = BySamples(problem, result, study, len(parameters))
+            sampled = BySamples(problem, result, region, study, len(parameters))
             if sampled.refusal:
                 return replace(sampled.described(), warnings=(*result.warnings, sampled.refusal))
             slopes, errors = zip(*map(sampled.slope, in_turn()), strict=True) if parameters else ((), ())
@@ -138,7 +140,7 @@ def smooth_point(model: Model, result: Result, study: Study) -> Point | None:
         return None
     if not (isinstance(result, FormResult) and result.design_point):
         return None
-    space = space_of(model, study)
+    space = event_for(model, study).space
     point = space.point_at_x(np.array(list(result.design_point.values())))
     if not space.limit_state.exact:
         return point
@@ -151,7 +153,7 @@ def rise_in_beta(model: Model, point: Point, changed: Model, study: Study) -> fl
     if changed.names != model.names:
         return math.nan
     u, side = model.joint.carried(point.u, changed.joint), -math.copysign(1, float(point.u @ point.gradient))
-    return (space_of(changed, study).value(u) - point.g) / point.norm + side * (length(u) - length(point.u))
+    return (event_for(changed, study).space.value(u) - point.g) / point.norm + side * (length(u) - length(point.u))
 
 
 def _at_design_point(problem: Problem, point: Point, study: Study) -> Callable[[Parameter, Changes], float]:

@@ -53,7 +53,7 @@ def _comparable(study: Study) -> Study:
 def _shares(problem: Problem, result: FormResult) -> Iterator[tuple[str, float]]:
     if not (result.alpha and result.importance and result.design_point):
         return
-    variables = model_of(problem).variables
+    variables = model_of(problem).as_shown().variables
     for name, fitted in fits_of(problem).items():
         if shared := [each.name for each in variables if each.parameter_of == name]:
             yield name, sum(result.alpha[each] ** 2 for each in shared)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from relcli.analysis.per_step import as_judged
-from relcli.analysis.run import analyse, effort_for
-from relcli.diagnostics.diagnose import with_hindsight
+from relcli.analysis.run import analyse
+from relcli.events.kinds import effort_for
 from relcli.methods import METHODS
 from relcli.methods.options import Options
 from relcli.methods.study import Study
@@ -14,13 +14,16 @@ from relcli.notices import Code, Notice
 from relcli.numerics.normal import beta_of
 from relcli.results.additions import Requirement
 from relcli.results.first_order import FormResult, SystemResult, check_of
-from relcli.results.result import Result
-from relcli.results.sampled import SampledResult, answering
+from relcli.results.result import Result, Status, signed_beta
+from relcli.results.sampled import SampledResult, answering, sampled_interval
 
 _ROUNDING = 1e-6
 # On the very line, an approximation stands if sampling this precise puts the truth this near it. Both are in β.
 _PRECISE, _NEAR = 0.05, 0.005
 _UNBOUNDED = 40  # the β of an interval's end at a pf of 0 or 1 is beyond this
+_TOO_LITTLE_TO_TELL = 0.01  # in β
+_MOST_FUTURE_TIMES = 6  # with more, the steps are judged without any of those observations
+_TOO_EARLY = "the steps before the observation"
 _FIRST_COV = 0.02  # enough for most verdicts
 _NO_FAILURE_ANYWHERE = (
     "Neither the samples nor a search found a point at which this model fails. Check that g can be below 0."
@@ -30,7 +33,53 @@ _NOTHING_CHECKED = "Nothing has checked this verdict, so it may be far on the un
 
 def decided(model: Model, result: Result, study: Study, required: float, to_the_line: bool = True) -> Result:
     """With its verdict. Where an approximation and its check leave that open, longer sampling is called in."""
-    return as_asked(result, study, lambda judged: _decided(model, judged, study, required, to_the_line))
+    result = as_asked(result, study, lambda judged: _decided(model, judged, study, required, to_the_line))
+    assert result.requirement is not None
+    life = model.life
+    if not (life and life.future_times) or result.requirement.verdict == "not met" or obstacle(result, confirmed=True):
+        return result
+    # An observation cannot help the steps before it. Those are judged without it, one observation after another.
+    times = life.future_times
+    before = model._replace(life=life.up_to(times[-1], times[-1 if len(times) <= _MOST_FUTURE_TIMES else 0]))
+    earlier = decided(before, analyse(before, study), study, required, to_the_line)
+    result, own = replace(result, evaluations=result.evaluations + earlier.evaluations), earlier.requirement
+    if own is None or own.verdict == "met" or earlier.status is Status.NEVER_FAILS:
+        return result
+    why = f"{_TOO_EARLY} at {life.name} = {times[-1]:g} are not shown to meet it without that observation: {own.why}"
+    return replace(
+        result, requirement=Requirement(required, "open", own.why if own.why.startswith(_TOO_EARLY) else why)
+    )
+
+
+def held_to(target: float, model: Model, result: Result, study: Study, verb: str = "solve") -> Result:
+    """Holds a design that was found for a target to the same rule.
+
+    It lies on the very line, so its verdict is shown only where more than its precision is in question.
+    """
+    if not result.converged:
+        return result
+    judged = decided(model, result, study, target - _TOO_LITTLE_TO_TELL, to_the_line=False)
+    requirement, check = judged.requirement, check_of(result)
+    assert requirement is not None
+    beta = signed_beta(as_judged(result, study.per_step))
+    # An approximation is expected to be a little off. That is said, but it is no reason to fail the command.
+    moved = check is not None and beta < target - _TOO_LITTLE_TO_TELL  # the search found a nearer point
+    is_refuted = isinstance(result, SampledResult) and requirement.verdict == "not met"
+    is_gross = (
+        moved
+        or is_refuted
+        or requirement.why.startswith(_TOO_EARLY)
+        or obstacle(result, confirmed=check is not None and check.agrees)
+    )
+    if requirement.verdict == "met" or (requirement.verdict == "open" and not is_gross):
+        return replace(judged, requirement=result.requirement)
+    outcome = "falls short of" if requirement.verdict == "not met" else "is not shown to reach"
+    remedy = (
+        f" To {verb} by sampling, add --method auto." if requirement.verdict == "not met" and not is_refuted else ""
+    )
+    notice = Notice(Code.FALLS_SHORT, f"The solution {outcome} its target: {requirement.why}.{remedy}")
+    shown = requirement._replace(beta=target) if is_gross else None
+    return replace(judged, warnings=(notice, *judged.warnings), requirement=result.requirement or shown)
 
 
 def as_asked(result: Result, study: Study, decide: Callable[[Result], Result]) -> Result:
@@ -45,7 +94,7 @@ def as_asked(result: Result, study: Study, decide: Callable[[Result], Result]) -
 def _decided(model: Model, result: Result, study: Study, required: float, to_the_line: bool) -> Result:
     if study.runner is not None and result.pf is None and judge(result, required).verdict == "met":
         result = _with_a_search_for_failure(model, result, study)
-    sampled, cov = None, effort_for(model, study).deciding_cov
+    sampled, cov = None, effort_for(model).deciding_cov
     if cov is None or study.options.check is False or isinstance(result, SampledResult):
         return with_verdict(result, required)
     for method, precision in (("is", _FIRST_COV), ("auto", cov if to_the_line else _FIRST_COV)):
@@ -61,7 +110,7 @@ def _decided(model: Model, result: Result, study: Study, required: float, to_the
 def _with_a_search_for_failure(model: Model, result: Result, study: Study) -> Result:
     """No sample of a safety factor ever fails, so the model must show that it can, and that this is not at zero."""
     search = study._replace(method="form", options=Options(check=False))
-    found = with_hindsight(model, analyse(model, search), search)
+    found = analyse(model, search)
     doubts = [warning for warning in found.warnings if warning.code in (Code.NEVER_NEGATIVE, Code.BUDGET_REACHED)]
     if not found.converged:
         doubts.append(Notice(Code.UNSETTLED, _NO_FAILURE_ANYWHERE))
@@ -75,7 +124,7 @@ def with_verdict(result: Result, required: float, sampled: Result | None = None)
         if isinstance(result, FormResult | SystemResult) and result.check:
             check = result.check._replace(method=answering(sampled).method, pf=sampled.pf, ci=sampled.ci)
             return replace(result, check=check)
-    elif result.requirement and result.requirement.verdict == "met" and not _interval(result, None):
+    elif result.requirement and result.requirement.verdict == "met" and not sampled_interval(result):
         return replace(result, warnings=(*result.warnings, Notice(Code.UNCHECKED_VERDICT, _NOTHING_CHECKED)))
     return result
 
@@ -92,7 +141,7 @@ def judge(result: Result, required: float, sampled: Result | None = None) -> Req
     if why := obstacle(result, confirmed=True):
         return Requirement(required, "open", why)
     sampled = sampled if isinstance(sampled, SampledResult) and not obstacle(sampled) else None
-    ci, check = _interval(result, sampled), check_of(result)
+    ci, check = sampled_interval(sampled or result), check_of(result)
     low, high = (beta_of(ci[1]), beta_of(ci[0])) if ci else (0.0, 0.0)
     if isinstance(result, SampledResult):
         why = f"the 95 % interval gives {_span(low, high)}"
@@ -111,14 +160,11 @@ def judge(result: Result, required: float, sampled: Result | None = None) -> Req
         if met and not METHODS[result.method].is_checked:
             return Requirement(required, "open", f"{claim} by {title}, which nothing has checked; use --method form")
         return Requirement(required, "met" if met else "not met", f"{claim} by {title}, which nothing has checked")
+    if met and low >= required and beta > high + _PRECISE:
+        return Requirement(required, "met", f"sampling gives {_span(low, high)}, though {title} gives {beta:.3f}")
     if (met and low >= required) or _as_good_as_exact(beta, low, high):
         return Requirement(required, "met" if met else "not met", claim)
     return Requirement(required, "open", f"{claim}, but sampling gives {_span(low, high)}; use --method auto")
-
-
-def _interval(result: Result, sampled: Result | None) -> tuple[float, float] | None:
-    best = sampled or result
-    return best.ci if isinstance(best, SampledResult) else check.ci if (check := check_of(result)) else None
 
 
 def _as_good_as_exact(beta: float, low: float, high: float) -> bool:

@@ -121,7 +121,7 @@ def sweep(
 
     problem, study = changed(problem, set), study_of(method, options, sensitivity, require_beta, per_step)
     points = sweeper.grid(problem, over)
-    show = partial(showing.of_sweep, model_of(problem), changes_of(problem), require_beta, per_step)
+    show = partial(showing.of_sweep, model_of(problem).as_shown(), changes_of(problem), require_beta, per_step)
     return _series(problem, study, len(points), "point", partial(sweeper.sweep, problem, points), show)
 
 
@@ -183,7 +183,7 @@ def calibrate(
         varied_in(problem, vary),
         read_cases(problem, cases, sheet, label),
     )
-    show = partial(showing.of_calibration, model_of(problem), changes_of(problem))
+    show = partial(showing.of_calibration, model_of(problem).as_shown(), changes_of(problem))
     return _shown(problem, study, partial(calibrator.calibrate, problem, rows, varied, target), show)
 
 
@@ -211,7 +211,9 @@ def propagate(
     def find(ready: Study) -> "Propagation":
         return propagator.propagate(Quantities(problem, ready, at, label("at")), of, fractiles, label("of"))
 
-    return _shown(problem, study, find, partial(showing.of_propagation, model_of(problem), changes_of(problem)))
+    return _shown(
+        problem, study, find, partial(showing.of_propagation, model_of(problem).as_shown(), changes_of(problem))
+    )
 
 
 def _shown(
@@ -236,7 +238,10 @@ def _one(problem: Problem, study: Study, find: Callable[[Study], tuple[Problem, 
         return result
 
     return _shown(
-        problem, study, found, lambda result: showing.of_result(model_of(of), result, changes_of(of), study.per_step)
+        problem,
+        study,
+        found,
+        lambda result: showing.of_result(model_of(of).as_shown(), result, changes_of(of), study.per_step),
     )
 
 
@@ -248,7 +253,11 @@ def _over_cases(
 
     if table is None:
         raise InputError(f"{label('sheet')} is that of a workbook of {label('cases')}. Name one, or leave it out.")
-    model, cases, workers = model_of(problem), read_cases(problem, table, sheet, label), study.options.workers
+    model, cases, workers = (
+        model_of(problem).as_shown(),
+        read_cases(problem, table, sheet, label),
+        study.options.workers,
+    )
     study = study if model.external or METHODS[study.method].samples else study.using(workers=None)
     gaps = [case.gap for case in cases]
     show = partial(showing.of_cases, model, changes_of(problem), study.required_beta, study.per_step, gaps)

@@ -106,10 +106,10 @@ def report(
         source.label, source.text, source.sha256, changes_of(problem), command, study.options.seed, date, digests,
         title_block_of(problem),
     )  # fmt: skip
-    page = report_page(model_of(problem), calculation, provenance, further)
+    page = report_page(model_of(problem).as_shown(), calculation, provenance, further)
     if output is not None:
         Path(output).write_text(page, encoding="utf-8")
-    return Report(page, calculation.verdict, further, summary_of(model_of(problem), calculation, further))
+    return Report(page, calculation.verdict, further, summary_of(model_of(problem).as_shown(), calculation, further))
 
 
 def _options_for(methods: Sequence[str], given: Mapping[str, Any]) -> Options:

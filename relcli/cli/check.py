@@ -42,9 +42,10 @@ def check(
     for source in inputs:
         try:
             problem = with_values(source.problem, changes or {})
-            if (life := model_of(problem).life) and life.name:
-                life.at(float(life.times[0]))  # the model is that of the last step, and (t - 10)^0.8 fails only early
-            description = describe(model_of(problem))
+            model = model_of(problem).as_shown()
+            if model.life:
+                model.at(float(model.life.times[0]))  # the last step is shown, and (t - 10)^0.8 fails only early
+            description = describe(model)
         except Exception as error:
             report_error(error, source.label)
             worst = max(worst, status.status_of(error))
@@ -58,7 +59,7 @@ def check(
             outlet.show_json(description.to_dict())
         elif not several:
             whole = outlet.format == "csv"
-            document = description_document(model_of(problem), description, changes_of(problem), whole)
+            document = description_document(model, description, changes_of(problem), whole)
             outlet.show(document, description.warnings)
         for warning in description.warnings:
             warn(warning.message, warning.code, source.label if several else "")

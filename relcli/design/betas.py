@@ -34,13 +34,7 @@ class Subject(NamedTuple):
 
     def model(self, values: Values) -> Model:
         model = model_of(with_values(self.problem, values))
-        return self._alone(model) if self.component else model
-
-    def _alone(self, model: Model) -> Model:
-        assert model.system is not None
-        life = model.life
-        life = life and life._replace(whole=self._alone(life.whole), at=lambda time, at=life.at: self._alone(at(time)))  # type: ignore[misc]
-        return model._replace(limit_state=model.system.components[self.component], system=None, life=life)
+        return model.component(self.component) if self.component else model
 
 
 class Betas:

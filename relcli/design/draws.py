@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from relcli.errors import InputError
+from relcli.events.kinds import event_of
 from relcli.formula.tape import Tape
 from relcli.methods.study import Study
 from relcli.model.budget import Budget
@@ -15,7 +16,6 @@ from relcli.problem.problem import Problem, model_of, scope_of
 from relcli.sampling.blocks import plan
 from relcli.sampling.sampler import Sampler
 from relcli.sampling.streams import Draws, Stream, sample_order
-from relcli.space.effort import EXPENSIVE, FULL
 
 _NUMBERS_IN_A_BLOCK, _LARGEST_BLOCK = 2**20, 2**15
 
@@ -30,7 +30,7 @@ class Quantities:
             fix = "needs a problem with time" if end is None else f"must lie between 0 and the end, {end:g}"
             raise InputError(f"{label} {fix}.")
         self.time, self.evidence = end if time is None else time, life if life and life.has_evidence else None
-        self.model = self.evidence.whole if self.evidence else life.at(self.time or 0.0) if life else model
+        self.model = model if self.evidence else model.at(self.time or 0.0)
         self.work = 0.0  # on the evidence, in counted nanoseconds
         self.scope = scope_of(problem, None if self.evidence else self.time)
 
@@ -86,14 +86,12 @@ class Quantities:
             for block in plan(count, size, size):
                 yield sampler.points(block)[:, np.argsort(sample_order(block.size))]
             return
-        from relcli.events.life import setting_of
-        from relcli.methods.life.states import given_evidence
+        from relcli.methods.life.given import given_evidence
 
-        with quiet():
-            setting = setting_of(self.evidence, self.budget, EXPENSIVE if runner else FULL, runner)
-        blocks = given_evidence(setting, Draws(seed, Stream.EVIDENCE), self.time or 0.0, len(joint.names) + outputs)
+        event = event_of(self.model, self.budget, runner)
+        blocks = given_evidence(event, Draws(seed, Stream.EVIDENCE), self.time or 0.0, len(joint.names) + outputs)
         while count > 0:
             with quiet():
                 x = next(blocks)[:, :count]
-            count, self.work = count - x.shape[1], setting.work
+            count, self.work = count - x.shape[1], event.space.clock.now
             yield x

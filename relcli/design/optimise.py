@@ -9,13 +9,12 @@ import numpy as np
 from relcli.analysis.examine import examine
 from relcli.analysis.per_step import as_judged
 from relcli.analysis.run import analyse
+from relcli.analysis.verdict import held_to
 from relcli.design.betas import Subject
 from relcli.design.choosing import STOPS, Choice, why_stopped
 from relcli.design.descent import Descent, Found, Goal, allowance
-from relcli.design.holding import held_to
 from relcli.design.solve import with_fixed_samples
 from relcli.design.varied import Values, Varied
-from relcli.diagnostics.diagnose import with_hindsight
 from relcli.errors import InputError, listing
 from relcli.formula.elements import vector_of
 from relcli.formula.tape import Tape
@@ -130,7 +129,7 @@ def _held(subject: Subject, values: Values, whole: Result, target: float, study:
     """The whole with what the verdict on one subject adds to it, and that subject's own result."""
     model, own = subject.model(values), whole
     if subject.component:
-        own = with_hindsight(model, analyse(model, study.for_a_verdict()), study)
+        own = analyse(model, study.for_a_verdict())
     own = held_to(target, model, own, study, "optimise")
     judged = as_judged(own, study.per_step)
     if not subject.component:

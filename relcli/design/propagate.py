@@ -6,20 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from relcli.analysis.run import space_of
+from relcli.analysis.run import event_for
 from relcli.design.draws import Quantities
+from relcli.design.quantiles import lower_quantiles
 from relcli.design.shares import shares_of
 from relcli.errors import InputError, SolverBroken
 from relcli.estimators.histogram import Histogram
-from relcli.estimators.spread import RUNS, far_quantiles
+from relcli.formula.graph import Graph
 from relcli.formula.tape import Tape
+from relcli.methods.study import Study
 from relcli.model.budget import BudgetSpent
+from relcli.model.model import Model
 from relcli.notices import Code, Notice
 from relcli.numerics.arrays import Array, quiet
 from relcli.results.propagation import Propagation, Quantile
 from relcli.results.result import OUT_OF_EVALUATIONS, Interrupted, NoAnswer, Status, finite
 from relcli.results.sampled import INTERRUPTED
-from relcli.sampling.streams import Draws, Stream
 from relcli.space.effort import WORK
 from relcli.space.space import Space
 
@@ -30,9 +32,6 @@ _GIVEN_EVIDENCE, _LEAST_GIVEN_EVIDENCE = 50_000, 1000
 _PLENTY, _FEW = 500, 5  # samples beyond a quantile
 _WHY_NO_SOBOL = "Given evidence the variables all depend on each other, so no share of the variance is any one's own."
 _HEAVY = Notice(Code.HEAVY_TAIL, "A few samples decide the std, which may not exist. Go by the quantiles.")
-_MISSED = Notice(
-    Code.REGIONS_MISSED, "More samples lie beyond a far quantile than should, so it is not far enough out."
-)
 _RAN_OUT = Notice(Code.BUDGET_REACHED, "The evaluations ran out. Raise --max-evaluations.")
 
 
@@ -42,8 +41,9 @@ def propagate(quantities: Quantities, of: str | None, fractiles: Sequence[float]
         raise InputError(f"{label}: {name} depends on no random variable, so it has no distribution.")
     study, model, budget = quantities.study, quantities.model, quantities.budget
     is_expensive = model.external is not None and model.takes_outputs(tape)
-    own = model._replace(limit_state=model.limit_state._replace(tape=tape), system=None)
-    space = space_of(own if is_expensive else own._replace(external=None), study)
+    own = model.with_g(tape)._replace(external=model.external if is_expensive or quantities.evidence else None)
+    study = study._replace(budget=budget, runner=study.runner if own.external else None)
+    space = event_for(own._replace(life=None, external=model.external if is_expensive else None), study).space
     usual = _GIVEN_EVIDENCE if quantities.evidence else int(np.clip(WORK / 4 / space.cost, _LEAST_SAMPLES, 10**6))
     if (count := study.options.n or (space.effort.counted[0] if is_expensive else usual)) > _MOST_SAMPLES:
         raise InputError(f"the quantiles need every sample in memory, so there can be at most {_MOST_SAMPLES:,}.")
@@ -61,18 +61,19 @@ def propagate(quantities: Quantities, of: str | None, fractiles: Sequence[float]
                 every = np.concatenate(blocks)
                 values = np.sort(every[np.isfinite(every)])
                 result = _described(result, values, len(every), fractiles)
+            # Years survived are those of the problem's own g, so no other function can take its place there.
+            if result.converged and (fractiles or not (is_expensive or own.life)) and own.clock < 0:
+                result = _with_far_quantiles(result, own, study, values, fractiles or _USUAL)
             if result.converged and quantities.evidence:
                 result = replace(result, why_no_sobol=_WHY_NO_SOBOL)
             elif result.converged:
-                if fractiles or not is_expensive:
-                    result = _with_far_quantiles(result, space, values, fractiles or _USUAL, is_expensive)
                 result = _with_indices(result, space, count if is_expensive else None)
         except (BudgetSpent, KeyboardInterrupt) as error:
             stop = error
         except SolverBroken as error:
             result = replace(result, no_answer=NoAnswer(str(error), Status.BROKEN))
     result = replace(result, evaluations=budget.used)
-    if trouble := study.runner and study.runner.trouble():
+    if trouble := (runner := quantities.study.runner) and runner.trouble():
         result = replace(result, warnings=(*result.warnings, Notice(Code.FAILED_EVALUATIONS, str(trouble))))
     if isinstance(stop, KeyboardInterrupt):
         raise Interrupted(replace(result, warnings=(*result.warnings, INTERRUPTED)))
@@ -135,23 +136,21 @@ def _by_rank(values: Array, p: float) -> Quantile:
 
 
 def _with_far_quantiles(
-    result: Propagation, space: Space, values: Array, ps: Sequence[float], is_expensive: bool
+    result: Propagation, model: Model, study: Study, values: Array, ps: Sequence[float]
 ) -> Propagation:
     rows, notices, count = {row.p: row for row in result.quantiles}, list(result.warnings), len(values)
-    spread = float(values[-1 - count // 100] - values[count // 100]) or result.std
-    size = 200 if is_expensive else space.level_size(int(np.clip(WORK / 50 / RUNS / space.cost, 500, 5000)))
-    for side in (1, -1) if spread else ():
-        far = [p for p in ps if side * (0.5 - p) > 0.4 and _beyond(p, count) < (_FEW if is_expensive else _PLENTY)]
+    for side in (1, -1):
+        far = [p for p in ps if side * (0.5 - p) > 0.4 and _beyond(p, count) < (_FEW if model.external else _PLENTY)]
         if far:
-            tails, draws = np.array([min(p, 1 - p) for p in far]), Draws(result.seed, Stream.TAILS, side + 1)
-            found = far_quantiles(space, tails * count / result.samples, side * (spread or 0.0), draws, size).T.tolist()
-            for p, tail, (value, low, high) in zip(far, tails, found, strict=True):
-                rows[p] = Quantile(p, finite(value), (finite(low), finite(high)))
-                beyond = np.count_nonzero(
-                    values < low - 1e-9 * abs(low) if side > 0 else values > high + 1e-9 * abs(high)
-                )
-                notices += [_MISSED] * bool(beyond > count * tail + 4 * math.sqrt(count * tail) + 4)
-    return replace(result, quantiles=tuple(rows[p] for p in sorted(rows)), warnings=tuple(dict.fromkeys(notices)))
+            graph, tails = Graph(), [min(p, 1 - p) * count / result.samples for p in far]
+            (node,) = graph.include([model.limit_state.tape])
+            turned = model if side > 0 else model.with_g(graph.tape(graph.apply("negate", node)))
+            found, doubts = lower_quantiles(turned, study, side * values[::side], result.samples, tails)
+            for p, (value, *ends) in zip(far, found, strict=True):
+                low, high = sorted(side * end + 0.0 for end in ends)
+                rows[p] = Quantile(p, finite(side * value + 0.0), (finite(low), finite(high)))
+            notices += [Notice(code, text) for code, text in dict(doubts).items() if code not in dict(notices)]
+    return replace(result, quantiles=tuple(rows[p] for p in sorted(rows)), warnings=tuple(notices))
 
 
 def _with_indices(result: Propagation, space: Space, calls: int | None) -> Propagation:

@@ -6,12 +6,13 @@ from dataclasses import replace
 from relcli.analysis.examine import examine
 from relcli.analysis.per_step import as_judged
 from relcli.analysis.run import analyse
+from relcli.analysis.verdict import held_to
 from relcli.design.bracketing import Bracket, DeadEnd, bracket_from, bracket_within
-from relcli.design.holding import held_to
 from relcli.design.trials import Abandoned, Gap, Trials
 from relcli.errors import InputError
 from relcli.methods import METHODS
 from relcli.methods.study import Study
+from relcli.model.model import Model
 from relcli.numerics import normal
 from relcli.numerics.roots import find_root
 from relcli.problem.limits import MAX_STEPS
@@ -43,6 +44,17 @@ def last_end(trials: Trials, between: tuple[float, float] | None, study: Study) 
         return f"β is below {trials.target:.6g} from the first step to come, so no life is left."
     found = _confirmed(trials, rows[-1].value, step, longest, study) if study.per_step else rows[-2].value
     return found if found >= low else f"β falls below {trials.target:.6g} before {low:.6g}, where the range begins."
+
+
+def _held_but_for_its_last_step(target: float, model: Model, result: Result, study: Study) -> Result:
+    """That step is the first which falls short."""
+    life, rows = model.life, result.timeline
+    if not (life and rows) or len(rows) < life.survived + 2:
+        return result
+    shorter = model._replace(life=life.up_to(rows[-2].t, math.inf))
+    last = rows[-1]._replace(pf_step=0.0, ci_step=rows[-1].ci_step and (0.0, 0.0))
+    held = held_to(target, shorter, replace(result, timeline=(*rows[:-1], last)), study)
+    return replace(held, timeline=rows)
 
 
 def _confirmed(trials: Trials, first: float, step: float, longest: float, study: Study) -> float:
@@ -104,8 +116,9 @@ def solve(
         if not isinstance(found, str):
             at_solution = with_values(problem, {name: found})
             result = examine(at_solution, study.for_a_verdict())
-            if not (is_a_life and study.per_step):  # which is the first step that falls short
-                result = held_to(target, model_of(at_solution), result, study)
+            result = (_held_but_for_its_last_step if is_a_life and study.per_step else held_to)(
+                target, model_of(at_solution), result, study
+            )
             judged = as_judged(result, study.per_step)
             ci = _interval(trials, found, judged) if isinstance(judged, SampledResult) else None
             solved = Solved(name, found, ci, target, tuple(trials.rows.values()))

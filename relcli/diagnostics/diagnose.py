@@ -1,30 +1,60 @@
-"""Warnings that g does not mean what was intended, which only a run can show."""
+"""All the diagnostics, in the order in which every run passes through them."""
 
-import numpy as np
+from collections.abc import Callable
+from importlib import import_module
+from typing import NamedTuple
 
-from relcli.diagnostics.never_negative import with_never_negative_warning
-from relcli.diagnostics.out_of_range import with_parameter_named
-from relcli.diagnostics.poles import with_pole_warning
+from relcli.events.event import Event
+from relcli.events.region import Finding
 from relcli.methods.study import Study
+from relcli.model.budget import BudgetSpent
 from relcli.model.model import Model
-from relcli.results.result import Result
+from relcli.notices import Code
+from relcli.results.first_order import check_of
+from relcli.results.sampled import CUT_SHORT, INTERRUPTED, SampledResult
 
-_MOST_POINTS = 20_000
+
+class Diagnostic(NamedTuple):
+    module: str
+    may_apply: Callable[[Event, Finding], object]  # a quick test, which spares most runs the import
+    evaluates: bool = False  # on the run's own budget. The others evaluate only formulas, and for nothing.
 
 
-def with_hindsight(model: Model, result: Result, study: Study) -> Result:
-    """It costs no evaluation of an external model, and nothing from the budget."""
-    seen, result = None, with_parameter_named(model.joint, result)
-    if study.runner is not None:
-        points = np.hstack(study.runner.seen) if study.runner.seen else np.empty((0, 0))
-        points = points[:, np.isfinite(points).all(axis=0)]
-        seen = np.unique(points[:, :: points.shape[1] // _MOST_POINTS + 1], axis=1)
-    if any(variable.family in ("tabulated", "mixture") for variable in model.variables):
-        from relcli.diagnostics.tabulated import with_beyond_table_warning
+def _has_an_operation(model: Model, *operations: str) -> bool:
+    tapes = [model.limit_state.tape, *(model.external.input_tapes if model.external else ())]
+    return any(node.operation in operations for tape in tapes for node in tape.nodes)
 
-        result = with_beyond_table_warning(model, result, seen)
-    if model.tables or model.brackets:
-        from relcli.diagnostics.tables import with_table_and_root_warnings
 
-        result = with_table_and_root_warnings(model, result, seen)
-    return with_pole_warning(model, with_never_negative_warning(model, result, seen), seen)
+DIAGNOSTICS = (
+    Diagnostic("check", lambda event, finding: finding.result.method != "mc", evaluates=True),
+    Diagnostic(
+        "undefined", lambda event, finding: event.space.undefined or finding.region.saw_undefined, evaluates=True
+    ),
+    Diagnostic("approximation", lambda event, finding: check_of(finding.result)),
+    Diagnostic("observations", lambda event, finding: event.model.life and event.model.life.observations),
+    Diagnostic("impossible", lambda event, finding: finding.result.pf is None),
+    Diagnostic("out_of_range", lambda event, finding: event.model.joint.conditionals),
+    Diagnostic(
+        "tabulated",
+        lambda event, finding: any(each.family in ("tabulated", "mixture") for each in event.model.variables),
+    ),
+    Diagnostic("tables", lambda event, finding: event.model.tables or event.model.brackets),
+    Diagnostic("never_negative", lambda event, finding: True),
+    Diagnostic("poles", lambda event, finding: _has_an_operation(event.model, "/", "^", "tan")),
+)
+
+
+def diagnosed(event: Event, finding: Finding, study: Study) -> Finding:
+    """Ctrl-C stops those that evaluate g. A sampled result then stands, with a warning that it is not checked."""
+    for module, may_apply, evaluates in DIAGNOSTICS:
+        is_stopped = event.space.was_cut_short or Code.INTERRUPTED in dict(finding.result.warnings)
+        if may_apply(event, finding) and not (evaluates and is_stopped):
+            try:
+                finding = import_module(f"relcli.diagnostics.{module}").diagnose(event, finding, study)
+            except BudgetSpent:  # the budget keeps a count of this, from which the run is marked as cut short
+                pass
+            except KeyboardInterrupt:
+                if not (evaluates and isinstance(finding.result, SampledResult)):
+                    raise KeyboardInterrupt from None
+                finding = finding.warned(INTERRUPTED, CUT_SHORT)
+    return finding

@@ -1,17 +1,24 @@
 """Signs, in a run that has been made, that g is a safety factor or a yes/no flag and not a margin."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from relcli.diagnostics.formulas import seen_by
+from relcli.events.event import Event
+from relcli.events.region import Finding
 from relcli.formula.tape import CONSTANT, Tape
+from relcli.methods.options import Options
+from relcli.methods.study import Study
+from relcli.model.budget import Budget
+from relcli.model.limit_state import LimitState
 from relcli.model.model import Model
 from relcli.notices import Code
-from relcli.numerics.arrays import Array, quiet
+from relcli.numerics.arrays import Array
 from relcli.problem.lint.suspicions import modes_of, never_negative
 from relcli.results.first_order import FormResult, SystemResult
 from relcli.results.result import Result
 from relcli.results.sampled import SampledResult
+from relcli.space.effort import LIGHT
+from relcli.space.space import Space
 
 _LARGEST_RATIO = 10.0
 _CLIPPED = 3  # samples with a g of exactly 0
@@ -25,21 +32,24 @@ _MOST_BEND, _BEND_SLACK = 0.35, 0.02  # a term of a sum bends it by 0.25 at most
 _MOST_FITTED = 100  # variables
 
 
-def with_never_negative_warning(model: Model, result: Result, seen: Array | None) -> Result:
-    """Nothing but formulas is evaluated. `seen` holds the points at which an external model has been."""
-    if Code.NEVER_NEGATIVE in dict(result.warnings):
-        return result
-    notices = []
-    with quiet():
-        for name, expression in modes_of(model).items():
-            tape, own = expression.tape, result.components.get(name) if isinstance(result, SystemResult) else result
-            sign = None
-            if seen is not None and seen.size and model.takes_outputs(tape):
-                sign = _sign_in_values(model, tape, seen, isinstance(result, SampledResult))
-            if sign is None and isinstance(own, FormResult) and not (name and own is result):
-                sign = _sign_at_design_point(model, tape, own)
-            notices += [never_negative(name, sign)] if sign else []
-    return replace(result, warnings=(*notices, *result.warnings))
+def diagnose(event: Event, finding: Finding, study: Study) -> Finding:
+    model, result, seen, notices = event.model, finding.result, seen_by(event), []
+    for name, (_, tape) in modes_of(model).items() if Code.NEVER_NEGATIVE not in dict(model.warnings) else ():
+        own, sign = result.components.get(name) if isinstance(result, SystemResult) else None if name else result, None
+        if seen.size and model.takes_outputs(tape):
+            sign = _sign_in_values(model, tape, seen, isinstance(result, SampledResult))
+        if sign is None and not _subtracts(tape):
+            if not (isinstance(own, FormResult) or model.takes_outputs(tape)):
+                own = _by_form(model, tape)
+            sign = _sign_at_design_point(model, own) if isinstance(own, FormResult) else None
+        notices += [never_negative(name, sign)] if sign else []
+    return finding.warned(*notices)
+
+
+def _by_form(model: Model, tape: Tape) -> Result:
+    from relcli.methods.form import solve
+
+    return solve(Space(model.name, LimitState(model.joint, tape, Budget()), LIGHT), Options()).result
 
 
 def _sign_in_values(model: Model, tape: Tape, seen: Array, sampled: bool) -> str | None:
@@ -84,7 +94,7 @@ def _varies_as_a_ratio(x: Array, positive: Array, g: Array) -> bool:
     return bool(rank == len(sizes) and min(up, down) > _LEAST_SLOPE and in_proportion and straight)
 
 
-def _sign_at_design_point(model: Model, tape: Tape, result: FormResult) -> str | None:
+def _sign_at_design_point(model: Model, result: FormResult) -> str | None:
     """In R/S, only R = 0 gives g = 0, and there S has no effect. In R - S, it has one however small S is."""
     if not (result.design_point and result.importance and result.iterations):
         return None
@@ -92,7 +102,7 @@ def _sign_at_design_point(model: Model, tape: Tape, result: FormResult) -> str |
     index, first = model.names.index(name), result.iterations[0]
     mean = model.joint.distributions[index].mean
     at_zero = _is_plainly_positive(model, index) and abs(result.design_point[name]) < _AT_ZERO * mean
-    if not at_zero or result.importance[name] < _ALONE or _subtracts(tape):
+    if not at_zero or result.importance[name] < _ALONE:
         return None
     # g is in proportion to this variable, so its slope gives its size at the start.
     normal = first.equivalent_normal.get(name)

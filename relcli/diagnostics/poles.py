@@ -1,23 +1,29 @@
 """The warning that failure passes for safety beyond a pole of g, as in 1/(1 - P/Pcr) past buckling.
 
-It is weighed by importance sampling around the nearest zero of each denominator. All poles are worked on at once.
+g is set beside what it would be if no denominator passed through zero. The probability that the two differ in sign is
+weighed by importance sampling, around the nearest zero of each denominator in each ordinary part of the event.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from relcli.diagnostics.formulas import formulas_of
 from relcli.errors import listing
+from relcli.events.event import Event, Samples
+from relcli.events.region import Finding
 from relcli.formula.denominators import Denominators
 from relcli.formula.derivatives import Expansion
-from relcli.formula.tape import CONSTANT, Tape
+from relcli.formula.ranges import ranges_of
+from relcli.formula.tape import Tape
 from relcli.joint.joint import Joint
 from relcli.joint.marginals import Marginals
 from relcli.joint.program import Stack
-from relcli.model.model import Model
+from relcli.methods.study import Study
 from relcli.notices import Code, Notice
-from relcli.numerics.arrays import Array, Indices, Mask, log_sum, quiet
+from relcli.numerics.arrays import Array, Indices, Mask
 from relcli.numerics.normal import beta_of
 from relcli.results.first_order import check_of
 from relcli.results.result import Result
@@ -59,16 +65,80 @@ class Misjudged(NamedTuple):
     as_safe: bool
 
 
-def poles_ahead(joint: Joint, denominators: Denominators, factors: list[int]) -> list[Pole]:
+def diagnose(event: Event, finding: Finding, study: Study) -> Finding:
+    model, result = event.model, finding.result
+    free = formulas_of(event, keeps_sign=True)
+    found = _hidden(free, _MATTERS * max(_pf_to_compare(result), _LEAST_PF)) if free else None
+    if found is None:
+        return finding
+    probability, variables, as_safe = found
+    names = listing((model.names[index] for index in variables), most=6)
+    message = (
+        f"A denominator in {names} passes through zero, and g, which fails just before that pole, is safe again past "
+        f"it. Sampling leaves this out of pf, and its probability is about {probability:.2g}. {_ADVICE}"
+    )
+    if not as_safe:
+        message = (
+            f"A denominator in {names} passes through zero, and g is negative past that pole only for that reason. "
+            f"Sampling counts this in pf, and its probability is about {probability:.2g}. {_MULTIPLY_OUT}"
+        ) + _OF_A_TANGENT * any(node.operation == "tan" for node in model.limit_state.tape.nodes)
+        return finding.warned(Notice(Code.POLE, message))
+    others = (_redirected(warning, result, probability) for warning in result.warnings)
+    return finding._replace(result=replace(result, warnings=(Notice(Code.POLE, message), *others)))
+
+
+def _pf_to_compare(result: Result) -> float:
+    if isinstance(result, SampledResult) and result.converged:
+        return result.pf or result.ci[1]
+    if result.pf is None:
+        return _WITHOUT_AN_ANSWER
+    check = check_of(result)
+    return min(result.pf, check.pf) if check and check.pf else result.pf
+
+
+def _hidden(event: Event, least: float) -> Misjudged | None:
+    """Unless its probability is below `least`."""
+    denominators = Denominators(event.model.limit_state.tape)
+    if not denominators.factors:
+        return None
+    bounds, graph = ranges_of(denominators.graph.nodes, *event.box(least)), denominators.graph
+    negative = [factor for factor in denominators.factors if not bounds[factor].min() >= 0]  # or not known
+    negative = [factor for factor in negative if graph.tape(factor).inputs != {event.model.clock}]
+    crossing = [factor for factor in negative if not bounds[factor].max() <= 0]
+    groups = (
+        (_poles_ahead(event.medians, denominators, crossing), _poles_behind(event.medians, denominators, negative))
+        if negative
+        else ()
+    )
+    reach = beta_of(least / (2 * len(event.model.names)))  # zeros beyond it are not sought
+    losses = (
+        _misjudged(samples, denominators, poles)
+        for poles in filter(None, groups)
+        for samples in event.near(partial(_nearest_zeros, poles=poles, reach=reach), _SAMPLES, least)
+    )
+    return max((loss for loss in losses if loss.probability >= least), default=None)
+
+
+def _redirected(warning: Notice, result: Result, lost: float) -> Notice:
+    """A check that disagrees sends the user to sampling, which the pole misleads."""
+    if warning.code not in (Code.FORM_INACCURATE, Code.CHECK_UNDECIDED):
+        return warning
+    check, claimed = check_of(result), result.pf or 0.0
+    if check and check.pf and check.pf < claimed and claimed / _EXPLAINED < check.pf + lost < claimed * _EXPLAINED:
+        cause = f"Sampling gives pf = {check.pf:.3g}, not {claimed:.3g}, and the pole explains the difference."
+        return warning._replace(message=f"{cause} {_MEND_IT_FIRST}")
+    return warning._replace(message=f"{warning.message} {_MEND_IT_FIRST}")
+
+
+def _poles_ahead(medians: Array, denominators: Denominators, factors: list[int]) -> list[Pole]:
     """Those that are meant to keep the sign that they have at the medians."""
-    medians = joint.x_of(np.zeros(joint.dimension))
     tapes = {factor: denominators.graph.tape(factor) for factor in factors}
     return [Pole(factor, tape, -1.0 if _at(tape, medians) < 0 else 1.0, medians) for factor, tape in tapes.items()]
 
 
-def poles_behind(joint: Joint, denominators: Denominators, factors: list[int]) -> list[Pole]:
+def _poles_behind(medians: Array, denominators: Denominators, factors: list[int]) -> list[Pole]:
     """Those that the medians have passed: a positive amount over a negative 1 - P/Pcr, which no load makes positive."""
-    medians, graph, poles = joint.x_of(np.zeros(joint.dimension)), denominators.graph, []
+    graph, poles = denominators.graph, []
     for factor in factors:
         quotient = graph.nodes[denominators.factors[factor]]
         if graph.nodes[factor].operation not in ("-", "cos") or quotient.operation == "tan":
@@ -84,20 +154,15 @@ def poles_behind(joint: Joint, denominators: Denominators, factors: list[int]) -
     return poles
 
 
-def misjudged_past(joint: Joint, denominators: Denominators, poles: list[Pole], reach: float) -> Misjudged:
-    """Zeros beyond `reach` are not sought."""
-    graph, draws = denominators.graph, Draws(0, Stream.PROBES)
-    centres = np.hstack([np.zeros((joint.dimension, 1)), _nearest_zeros(joint, poles, reach, draws)])
-    each = -(-_SAMPLES // centres.shape[1])
-    u = np.repeat(centres, each, axis=1) + draws.normal(joint.dimension, each * centres.shape[1])
-    x, g = joint.x_of(u), graph.tape(denominators.root)
-    held = denominators.held({pole.factor: pole.side for pole in poles})
-    values, meant = _values(g, x), _values(held, x)
-    suspect = ((values >= 0) & (meant < 0)) | ((values < 0) & (meant >= 0))
+def _misjudged(samples: Samples, denominators: Denominators, poles: list[Pole]) -> Misjudged:
+    graph, g = denominators.graph, denominators.graph.tape(denominators.root)
+    (values, at_worst), (meant, x) = map(
+        samples.worst, (g, denominators.held({pole.factor: pole.side for pole in poles}))
+    )
+    suspect = (((values >= 0) & (meant < 0)) | ((values < 0) & (meant >= 0))) & (samples.weights > 0)
     if not suspect.any():
         return Misjudged(0.0, [], True)
-    u, x = u[:, suspect], x[:, suspect]
-    weights = np.exp(-log_sum(centres.T @ u - np.square(centres).sum(axis=0)[:, None] / 2)) / each
+    x, weights = np.where(values < 0, at_worst, x)[:, suspect], samples.weights[suspect]
     factors = graph.tape(graph.call(Stack(), *(pole.factor for pole in poles)))
     past = _values(factors, x) * np.array([[pole.side] for pole in poles]) < 0
     past &= _are_real(g, factors, poles, x, past)[:, None]
@@ -107,11 +172,11 @@ def misjudged_past(joint: Joint, denominators: Denominators, poles: list[Pole], 
     return Misjudged(min(float(weights.sum()), 1.0), sorted(worst.tape.inputs), as_safe >= weights.sum() / 2)
 
 
-def _nearest_zeros(joint: Joint, poles: list[Pole], reach: float, draws: Draws) -> Array:
+def _nearest_zeros(joint: Joint, poles: list[Pole], reach: float) -> Array:
     """By rough HL-RF steps, since the points only centre the samples."""
     ways = (1, -1) if len(poles) <= _FEW_POLES else (1,)
     tapes = [pole.tape for pole in poles for _ in ways]
-    start = draws.normal(joint.dimension, 1)
+    start = Draws(0, Stream.PROBES).normal(joint.dimension, 1)
     u = _START * start / np.abs(start).max() * np.tile(ways, len(poles))
     marginals = Marginals(joint.distributions)
     moving = np.arange(len(tapes))
@@ -132,7 +197,7 @@ def _nearest_zeros(joint: Joint, poles: list[Pole], reach: float, draws: Draws) 
 
 def _gradients_in_u(joint: Joint, marginals: Marginals, u: Array, by_x: Array) -> Array:
     """A column for each point. In Nataf's model z = L u with one L everywhere, so all are done at once."""
-    if joint.copulas or joint.conditionals:
+    if joint.copulas or joint.conditionals or joint.is_conditioned:
         each = zip(map(joint.normals_at, u.T), by_x.T, strict=True)
         return np.array([normals.gradient_in_u(gradient * normals.std) for normals, gradient in each]).T
     z = joint.at_median.in_z(u)
@@ -168,83 +233,3 @@ def _values(tape: Tape, x: Array) -> Array:
 
 def _at(tape: Tape, x: Array) -> float:
     return float(_values(tape, x[:, None])[0])
-
-
-def with_pole_warning(model: Model, result: Result, seen: Array | None) -> Result:
-    """Only formulas are evaluated, and on no budget. `seen` holds the points at which an external model has been."""
-    tapes = [model.limit_state.tape, *(model.external.input_tapes if model.external else ())]
-    if not any(map(_may_divide, tapes)):
-        return result
-    from relcli.diagnostics.stand_in import with_fitted_outputs
-
-    with quiet():
-        tape = tapes[0] if seen is None else with_fitted_outputs(model, seen)
-        least = _MATTERS * max(_pf_to_compare(result), _LEAST_PF)
-        found = None if tape is None else _hidden(model.joint, tape, least)
-    if found is None:
-        return result
-    probability, variables, as_safe = found
-    names = listing((model.names[index] for index in variables), most=6)
-    message = (
-        f"A denominator in {names} passes through zero, and g, which fails just before that pole, is safe again past "
-        f"it. Sampling leaves this out of pf, and its probability is about {probability:.2g}. {_ADVICE}"
-    )
-    if not as_safe:
-        message = (
-            f"A denominator in {names} passes through zero, and g is negative past that pole only for that reason. "
-            f"Sampling counts this in pf, and its probability is about {probability:.2g}. {_MULTIPLY_OUT}"
-        ) + _OF_A_TANGENT * any(node.operation == "tan" for node in tapes[0].nodes)
-        return replace(result, warnings=(Notice(Code.POLE, message), *result.warnings))
-    others = (_redirected(warning, result, probability) for warning in result.warnings)
-    return replace(result, warnings=(Notice(Code.POLE, message), *others))
-
-
-def _may_divide(tape: Tape) -> bool:
-    return any(
-        operation == "tan"
-        or (operation in ("/", "^") and tape.nodes[arguments[operation == "/"]].operation != CONSTANT)
-        for operation, arguments, _, _ in tape.nodes
-    )
-
-
-def _pf_to_compare(result: Result) -> float:
-    if isinstance(result, SampledResult) and result.converged:
-        return result.pf or result.ci[1]
-    if result.pf is None:
-        return _WITHOUT_AN_ANSWER
-    check = check_of(result)
-    return min(result.pf, check.pf) if check and check.pf else result.pf
-
-
-def _hidden(joint: Joint, tape: Tape, least: float) -> tuple[float, list[int], bool] | None:
-    """The probability that is lost past the poles, and the variables of the worst, unless it is below `least`."""
-    from relcli.formula.denominators import Denominators
-    from relcli.formula.ranges import ranges_of
-
-    denominators = Denominators(tape)
-    if not denominators.factors:
-        return None
-    # All the variables together leave this reach too rarely to matter.
-    reach = beta_of(least / (2 * len(joint.variables)))
-
-    ends = joint.ends(np.array([-reach, reach]))
-    bounds = ranges_of(denominators.graph.nodes, ends[:, :1], ends[:, 1:])
-    negative = [factor for factor in denominators.factors if not bounds[factor].min() >= 0]  # or not known
-    crossing = [factor for factor in negative if not bounds[factor].max() <= 0]
-    if not negative:
-        return None
-
-    groups = poles_ahead(joint, denominators, crossing), poles_behind(joint, denominators, negative)
-    losses = (misjudged_past(joint, denominators, poles, reach) for poles in groups if poles)
-    return max((loss for loss in losses if loss[0] >= least), default=None)
-
-
-def _redirected(warning: Notice, result: Result, lost: float) -> Notice:
-    """A check that disagrees sends the user to sampling, which the pole misleads."""
-    if warning.code not in (Code.FORM_INACCURATE, Code.CHECK_UNDECIDED):
-        return warning
-    check, claimed = check_of(result), result.pf or 0.0
-    if check and check.pf and check.pf < claimed and claimed / _EXPLAINED < check.pf + lost < claimed * _EXPLAINED:
-        cause = f"Sampling gives pf = {check.pf:.3g}, not {claimed:.3g}, and the pole explains the difference."
-        return warning._replace(message=f"{cause} {_MEND_IT_FIRST}")
-    return warning._replace(message=f"{warning.message} {_MEND_IT_FIRST}")

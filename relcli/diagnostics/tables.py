@@ -1,63 +1,60 @@
 """The warnings about a formula's tables and equations: where they have no value, several, or only a guessed one."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from relcli.analysis.run import space_of
-from relcli.diagnostics.stand_in import with_fitted_outputs
-from relcli.diagnostics.tabulated import NOTICEABLE, ROUGH, share_of_pf, with_g
-from relcli.estimators.subset import simulate_subsets
+from relcli.diagnostics.formulas import failures_of, formulas_of, roughly, scattered
+from relcli.diagnostics.tabulated import NOTICEABLE, share_of_pf
+from relcli.events.event import Event
+from relcli.events.kinds import event_of
+from relcli.events.region import Failures, Finding
 from relcli.formula.implicit import NARROW, Root, between
 from relcli.formula.inspection import Worked, nodes_in, with_routines, worked_through
 from relcli.formula.tape import Routine, Tape
 from relcli.joint.program import LookUp, axis_of
-from relcli.model.model import Model
+from relcli.methods.study import Study
 from relcli.notices import Code, Notice
-from relcli.numerics.arrays import Array, quiet
+from relcli.numerics.arrays import Array
 from relcli.numerics.normal import beta_of
 from relcli.numerics.piecewise import Axis
-from relcli.results.first_order import FormResult
-from relcli.results.result import Result
 from relcli.results.sampled import point_text
 from relcli.sampling.streams import Draws, Stream
 
-_SIGNS_OF_TROUBLE = {Code.UNDEFINED_SAMPLES, Code.UNDEFINED_AT_MEANS}
 _SCALES = (0.0, 1.0, 2.0, 4.0, 8.0)  # of the probes for undefined points, in standard deviations
 _PROBES, _WORK = (30, 1000), 2e7  # the fewest and the most points of one kind, and their nanoseconds
-_LEVEL = 1000  # samples in each of a subset simulation
-_LEAST_PF = 1e-20
+_LEAST_PF, _MOST_FAILURES = 1e-20, 2000
 _BEYOND_BETA, _REACH = 0.5, (3.0, 6.0)  # how far out further roots are sought, in standard deviations
 _WORSE = 2.0  # times the pf, which is more than the scatter of two rough simulations
 _SHIFT = 1e-6  # of a table's values
 
 
-def with_table_and_root_warnings(model: Model, result: Result, seen: Array | None) -> Result:
-    """Only formulas are evaluated, and on no budget. `seen` holds the points at which an external model has been."""
-    with quiet():
-        tape = model.limit_state.tape if seen is None else with_fitted_outputs(model, seen, keeps_sign=False)
-        if tape is None or model.takes_outputs(tape):
-            return result
-        probe = _Probe(with_g(model, tape), result)
-        is_troubled = not result.converged or not _SIGNS_OF_TROUBLE.isdisjoint(dict(result.warnings))
-        notices = [*probe.several_roots(), *(probe.undefined() if is_troubled else ()), *probe.beyond_tables()]
-    return replace(result, warnings=(*result.warnings, *notices))
+def diagnose(event: Event, finding: Finding, study: Study) -> Finding:
+    if (free := formulas_of(event)) is None:
+        return finding
+    probe, result = _Probe(free, finding), finding.result
+    is_troubled = not result.converged or Code.UNDEFINED_SAMPLES in dict(result.warnings)
+    return finding.also_warned(
+        *probe.several_roots(), *(probe.undefined() if is_troubled else ()), *probe.beyond_tables()
+    )
 
 
 class _Probe:
-    def __init__(self, model: Model, result: Result) -> None:
-        self.model, self.result, self.joint, self.tape = model, result, model.joint, model.limit_state.tape
+    def __init__(self, event: Event, finding: Finding) -> None:
+        self.event, (self.result, self.region) = event, finding
+        self.joint, self.tape = event.model.joint, event.model.limit_state.tape
         self.routines = [node.routine for node, _ in nodes_in(self.tape) if node.routine]
-        count = int(np.clip(_WORK / self.tape.cost, *_PROBES))
-        self.draws = Draws(0, Stream.PROBES).normal(self.joint.dimension, count)
+        self.count = int(np.clip(_WORK / self.tape.cost, *_PROBES))
+
+    @cached_property
+    def _failures(self) -> Failures:
+        return failures_of(self.region, self.event)
 
     def undefined(self) -> Iterator[Notice]:
         """One for each table or equation that leaves g undefined, with the likeliest example."""
         named: set[str] = set()
-        draws = self.draws[:, np.argsort(np.square(self.draws).sum(axis=0))]
-        x = self.joint.x_of(np.hstack([scale * draws if scale else 0 * draws[:, :1] for scale in _SCALES]))
+        x = scattered(self.event, self.region, _SCALES, self.count)
         x = x[:, np.isnan(self.tape.evaluate(x.__getitem__, x.shape[1]))]
         for step in worked_through(self.tape, x) if x.size else ():
             root, axis = step.node.routine, axis_of(step.node.routine)
@@ -77,7 +74,7 @@ class _Probe:
         if not any(isinstance(routine, Root) for routine in self.routines):
             return
         named: set[str] = set()
-        x = self.joint.x_of(self._where_it_matters())
+        x = self._where_it_matters()
         for node, operands, _, _ in worked_through(self.tape, x):
             if not isinstance(root := node.routine, Root) or root.name in named:
                 continue
@@ -93,23 +90,21 @@ class _Probe:
 
     def _where_it_matters(self) -> Array:
         """The medians and around them, a sphere just beyond β, and where g fails. Each point takes many trials."""
-        draws = self.draws[:, : max(self.draws.shape[1] // 8, _PROBES[0])]
+        parts, count = list(self.event.parts()), max(self.count // 8, _PROBES[0])
         reach = np.clip(abs(beta_of(self.result.pf or _LEAST_PF)) + _BEYOND_BETA, *_REACH)
-        points = [0 * draws[:, :1], draws, reach * draws / np.linalg.norm(draws, axis=0)]
-        if isinstance(result := self.result, FormResult) and result.design_point and not self.joint.is_reduced:
-            centres = [result.design_point, *(other.point for other in result.design_points)]
-            u = np.array([self.joint.u_of(np.array([each[name] for name in self.joint.names])) for each in centres]).T
-            if np.isfinite(u).all():
-                return np.hstack([*points, u, u[:, np.arange(draws.shape[1]) % len(centres)] + draws / 2])
-        failures = self._as_stated[1]
-        return np.hstack([*points, failures[:, :: failures.shape[1] // draws.shape[1] + 1]])
+        points = [self._failures.drawn(count), *(x[:, None] for x in self.region.centres[:count])]
+        for joint in parts:
+            draws = Draws(0, Stream.PROBES).normal(joint.dimension, max(count // len(parts), _PROBES[0] // 2))
+            points.insert(
+                0, joint.x_of(np.hstack([0 * draws[:, :1], draws, reach * draws / np.linalg.norm(draws, axis=0)]))
+            )
+        return np.hstack(points)
 
     def beyond_tables(self) -> Iterator[Notice]:
         axes = {axis.table: axis for axis in map(axis_of, self.routines) if axis and axis.outside != "undefined"}
         if not axes or not self.result.converged:
             return
-        pf, failures = self._as_stated
-        for table, (axis, share) in self._shares_outside(self.tape, failures).items():
+        for table, (axis, share) in _shares_outside(self.tape, self._failures).items():
             if table in axes and share >= NOTICEABLE:
                 way = "held" if axes.pop(table).outside == "hold" else "extrapolated"
                 message = f"{share_of_pf(share)} from outside {axis.span}, where its value is {way}."
@@ -117,36 +112,28 @@ class _Probe:
         # Holding a load at its last value takes failures away, and those that are left cannot show it.
         if any(axis.outside == "hold" for axis in axes.values()):
             extended = with_routines(self.tape, _extended)
-            other, failures = self._simulated(extended)
-            for table, (axis, share) in self._shares_outside(extended, failures).items():
-                is_worse = other > _WORSE * max(pf, self.result.pf or 0.0)
+            result, region = roughly(event_of(self.event.model.with_g(extended)))
+            other = result.pf or 0.0
+            is_worse = other > _WORSE * max(float(self._failures.weights.sum()), self.result.pf or 0.0)
+            for table, (axis, share) in _shares_outside(extended, region.sample()).items() if region.sample else ():
                 if is_worse and table in axes and axis.outside == "hold" and share >= NOTICEABLE:
                     message = f"pf rests on the value being held outside {axis.span}."
                     fix = f"With outside: extend it would be about {other:.0e}. Extend the table."
                     yield Notice(Code.BEYOND_TABLE, f"{message} {fix}")
 
-    def _shares_outside(self, tape: Tape, u: Array) -> dict[str, tuple[Axis, float]]:
-        """Of the points, at which each table counts and is left. With the argument that leaves it most often."""
-        x, shares = self.joint.x_of(u), {}
-        left: dict[str, list[tuple[int, Axis]]] = {}
-        for node, operands, _, _ in worked_through(tape, x) if u.size else ():
-            if (axis := axis_of(node.routine)) and (count := int(axis.excludes(operands[0]).sum())):
-                left.setdefault(axis.table, []).append((count, axis))
-        g = tape.evaluate(x.__getitem__, x.shape[1])
-        for table, counts in left.items():
-            moved = with_routines(tape, partial(_shifted_outside, table)).evaluate(x.__getitem__, x.shape[1])
-            shares[table] = max(counts, key=lambda each: each[0])[1], float(np.mean(moved != g))
-        return shares
 
-    @cached_property
-    def _as_stated(self) -> tuple[float, Array]:
-        return self._simulated(self.tape)
-
-    def _simulated(self, tape: Tape) -> tuple[float, Array]:
-        """A rough pf, and some failures in u."""
-        space = space_of(with_g(self.model, tape), ROUGH)
-        found = simulate_subsets(space, space.draws(0, Stream.PROBES), space.level_size(_LEVEL), _LEAST_PF)
-        return found.estimate.pf, found.failures
+def _shares_outside(tape: Tape, failures: Failures) -> dict[str, tuple[Axis, float]]:
+    """Of the failures, at which each table counts and is left. With the argument that leaves it most often."""
+    x, shares = failures.drawn(_MOST_FAILURES), {}
+    left: dict[str, list[tuple[int, Axis]]] = {}
+    for node, operands, _, _ in worked_through(tape, x) if x.size else ():
+        if (axis := axis_of(node.routine)) and (count := int(axis.excludes(operands[0]).sum())):
+            left.setdefault(axis.table, []).append((count, axis))
+    g = tape.evaluate(x.__getitem__, x.shape[1])
+    for table, counts in left.items():
+        moved = with_routines(tape, partial(_shifted_outside, table)).evaluate(x.__getitem__, x.shape[1])
+        shares[table] = max(counts, key=lambda each: each[0])[1], float(np.mean(moved != g))
+    return shares
 
 
 def _no_root(root: Root, operands: list[Array], at: str) -> Notice:

@@ -70,7 +70,12 @@ class Sums(NamedTuple):
 class Batch(NamedTuple):
     sums: Sums
     failures: Array  # one to a column
-    log_ratios: Array  # as Mixture.log_ratios gives them
+    log_ratios: Array  # as SamplingDensity.log_ratios gives them
+
+    @property
+    def weighted(self) -> tuple[Array, Array]:
+        """The failures, and their density ratios."""
+        return self.failures, np.exp(-log_sum(self.log_ratios)) if self.failures.size else np.empty(0)
 
 
 def log_powers_of(log_weights: Array) -> tuple[float, ...]:
@@ -116,8 +121,14 @@ def refit(mixture: SamplingDensity, batch: Batch) -> SamplingDensity:
 
 
 class Adaptation(NamedTuple):
+    """One round."""
+
     mixture: SamplingDensity
-    sums: Sums
+    batch: Batch
+
+    @property
+    def sums(self) -> Sums:
+        return self.batch.sums
 
 
 def around(points: Sequence[Array]) -> SamplingDensity:
@@ -210,7 +221,7 @@ def adapt(
     rounds: list[Adaptation] = []
     for number in range(most_rounds):
         batch = weigh(event, mixture, draws, size * growth**number)
-        rounds.append(Adaptation(mixture, batch.sums))
+        rounds.append(Adaptation(mixture, batch))
         believed = len(rounds) > 2 and batch.sums.estimate.freedom >= ENOUGH_FREEDOM
         settled = believed and batch.sums.unit_variance > _IMPROVING * rounds[-2].sums.unit_variance
         if settled or good_enough(batch.sums) or not mixture.components:

@@ -46,6 +46,13 @@ class MixtureComponent(NamedTuple):
         stretched = self.axes @ ((self.stds - self.bulk)[:, None] * (self.axes.T @ noise))
         return self.centre[:, None] + self.bulk * noise + stretched
 
+    def marginal(self) -> "MixtureComponent":
+        """Where its centre and axes have been cut down to some of the coordinates: the density of those alone."""
+        basis, sizes, right = np.linalg.svd(self.axes, full_matrices=False)
+        along = sizes[:, None] * right
+        excess, turn = np.linalg.eigh(along * (self.stds**2 - self.bulk**2) @ along.T)
+        return self._replace(axes=basis @ turn, stds=np.sqrt(np.maximum(excess + self.bulk**2, 1e-24)))
+
     @property
     def directions(self) -> Array:
         """What points are projected on: its centre, and then its axes."""

@@ -8,7 +8,7 @@ from relcli.estimators.estimate import PerformanceFunction
 from relcli.numerics.arrays import Array
 from relcli.sampling.streams import Draws
 
-_WIDTHS = (1.5, 2.2, 3.2, 4.6, 7.0, 11.0)
+WIDTHS = (1.5, 2.2, 3.2, 4.6, 7.0, 11.0)
 _REACHES = (2.8, 2.0, 1.4)  # how many widths away a known β is put
 _SETTLING_STEPS = 36
 
@@ -21,7 +21,7 @@ def wide_failures(
     A region at distance β is hit by one sample in 40 at width β/2, whatever the number of variables. Without a β the
     width grows until failures are common.
     """
-    widths = _WIDTHS if beta is None else tuple(max(abs(beta) / reach, 1.0) for reach in _REACHES)
+    widths = WIDTHS if beta is None else tuple(max(abs(beta) / reach, 1.0) for reach in _REACHES)
     found = []
     for width in widths:
         u = width * draws.normal(event.dimension, size)

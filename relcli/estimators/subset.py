@@ -38,6 +38,12 @@ class SubsetSimulation(NamedTuple):
         """The probability of the last level, which bounds pf."""
         return self.levels[-1].pf if self.levels else 1.0
 
+    @property
+    def weighted(self) -> tuple[Array, Array]:
+        """The failures, and the probability that each stands for."""
+        count = self.failures.shape[1]
+        return self.failures, np.full(count, self.estimate.pf / max(count, 1))
+
 
 class _Bound(NamedTuple):
     """A level: g below `threshold`, or equal to it and at least `radius2` from the origin.

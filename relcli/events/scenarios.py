@@ -1,25 +1,30 @@
-"""A model's scenarios: each discrete variable at one value, and each mixture in one of its parts."""
+"""Failure in any of a model's scenarios. In each, every discrete variable has one value, and every mixture one part."""
 
 import heapq
 import math
 from collections.abc import Iterator, Mapping
-from itertools import count
+from contextlib import suppress
+from functools import cached_property
+from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from relcli.distributions.base import Distribution, ParameterError
 from relcli.distributions.mixture import Case
+from relcli.events.event import Event, Locate, Samples, around
 from relcli.formula.graph import Graph
 from relcli.formula.tape import INPUT, Tape
 from relcli.joint.conditional import Conditional
 from relcli.joint.independent import Independent
-from relcli.joint.joint import joint_of
+from relcli.joint.joint import Joint, joint_of
 from relcli.model.model import Model
 from relcli.model.system import Gate, combined
-from relcli.numerics.arrays import Array
+from relcli.numerics.arrays import Array, at
+from relcli.space.effort import Effort
 
 _FEW, _DIP = 16, 0.05  # scenarios; a probability, as a share of the greatest on each side of it
+_MOST_PARTS, _LEAST_SAMPLES = 64, 500  # that the diagnostics look at; in each of those
 _MOST_NODES = 200_000  # of the tree, which many variables make wide
 
 Choice = Distribution | float  # a mixture's part, or a value
@@ -104,6 +109,24 @@ class Tree:
                     node = cost - math.log(p / likeliest), next(order), probability * p, (*choices, what)
                     heapq.heappush(waiting, node)
 
+    def likeliest(self, negligible: float) -> list[Scenario]:
+        """A few of them, until the rest hold no more than this. None if there are no scenarios to choose among."""
+        found: list[Scenario] = []
+        with suppress(ParameterError):
+            for scenario in islice(self.scenarios(), _MOST_PARTS if self.rows else 0):
+                found.append(scenario)
+                if scenario.later <= negligible:
+                    break
+        return found
+
+    def coordinates(self, scenario: Scenario) -> dict[int, float]:
+        """For each variable that it chooses, a value of that variable's coordinate in u which gives the choice."""
+        found = {}
+        for row, what in scenario.choices.items():
+            median = what.quantile(0.5) if isinstance(what, Distribution) else what
+            found[int(self.joint.axis_of[row])] = float(np.nan_to_num(at(self.joint.distributions[row].to_u, median)))
+        return found
+
     def _cases_of(self, row: int, chosen: Mapping[int, Choice]) -> list[Case]:
         if row in self._cases:
             return self._cases[row]
@@ -116,22 +139,52 @@ class Tree:
         return here.scenarios() if isinstance(here, Distribution) else [(1.0, here)]
 
 
+class ScenarioEvent(Event):
+    @cached_property
+    def tree(self) -> Tree:
+        return Tree(self.model)
+
+    def within(self, scenario: Scenario, effort: Effort) -> Event | bool:
+        """An ordinary event on the same budget or, where nothing is left to chance, whether it fails."""
+        model = model_in(self.model, scenario)
+        return model if isinstance(model, bool) else Event(model, self.space.budget, self.runner, effort)
+
+    def parts(self) -> Iterator[Joint]:
+        yield self.model.joint
+        yield from (joint_in(self.model.joint, each.choices) for each in self.tree.likeliest(0.0))
+
+    def near(self, locate: Locate, count: int, negligible: float) -> Iterator[Samples]:
+        scenarios = self.tree.likeliest(negligible)
+        if not scenarios or scenarios[-1].later > negligible:
+            yield from super().near(locate, count, negligible)
+        if scenarios:
+            size = max(count // len(scenarios), _LEAST_SAMPLES)
+            parts = [around(joint_in(self.model.joint, each.choices), locate, size) for each in scenarios]
+            weights = [each.probability * own for each, (_, own) in zip(scenarios, parts, strict=True)]
+            yield Samples.of(np.hstack([x for x, _ in parts]), np.concatenate(weights))
+
+
 def _has_a_dip(cases: list[Case]) -> bool:
     ordered = sorted(cases, key=lambda case: case[1].quantile(0.5) if isinstance(case[1], Distribution) else case[1])
     p = np.array([probability for probability, _ in ordered])
     return bool((p < _DIP * np.minimum(np.maximum.accumulate(p), np.maximum.accumulate(p[::-1])[::-1])).any())
 
 
-def model_in(model: Model, scenario: Scenario) -> Model | bool:
-    """Or, where nothing is left to chance, whether it fails. It has the same variables, in the same order."""
-    held = {row: float(what) for row, what in scenario.choices.items() if not isinstance(what, Distribution)}
-    variables, old = list(model.variables), model.joint
-    for row, what in scenario.choices.items():
+def joint_in(joint: Joint, choices: Mapping[int, Choice]) -> Joint:
+    """It has the same variables, in the same order."""
+    variables = list(joint.variables)
+    for row, what in choices.items():
         variables[row] = variables[row]._replace(distribution=what if isinstance(what, Distribution) else Held(what))
-    others = [*old.fields, *(block for block in old.beyond_nataf if block.rows[0] not in held)]
-    whole, system, external = _holding(model.limit_state.tape, held), model.system, model.external
+    others = [block for block in joint.beyond_nataf if block.rows[0] not in choices]
+    return joint_of(variables, joint.pairs, [*joint.fields, *others])
+
+
+def model_in(model: Model, scenario: Scenario) -> Model | bool:
+    """Or, where nothing is left to chance, whether it fails."""
+    held = {row: float(what) for row, what in scenario.choices.items() if not isinstance(what, Distribution)}
+    whole, system, external = holding(model.limit_state.tape, held), model.system, model.external
     if system is not None:
-        parts = {name: part._replace(tape=_holding(part.tape, held)) for name, part in system.components.items()}
+        parts = {name: part._replace(tape=holding(part.tape, held)) for name, part in system.components.items()}
         tapes = [part.tape for part in parts.values()]
         logic = _open_part(system.logic, [_fails(tape) for tape in tapes])
         if isinstance(logic, bool):
@@ -140,13 +193,13 @@ def model_in(model: Model, scenario: Scenario) -> Model | bool:
     if (fails := _fails(whole)) is not None:
         return fails
     if external is not None:
-        external = external._replace(input_tapes=tuple(_holding(tape, held) for tape in external.input_tapes))
+        external = external._replace(input_tapes=tuple(holding(tape, held) for tape in external.input_tapes))
     limit_state = model.limit_state._replace(tape=whole)
-    joint = joint_of(variables, old.pairs, others)
+    joint = joint_in(model.joint, scenario.choices)
     return model._replace(joint=joint, limit_state=limit_state, system=system, external=external, margin=None)
 
 
-def _holding(tape: Tape, held: Mapping[int, float]) -> Tape:
+def holding(tape: Tape, held: Mapping[int, float]) -> Tape:
     graph = Graph()
     inputs = ((index, int(node.value)) for index, node in enumerate(tape.nodes) if node.operation == INPUT)
     return graph.tape(graph.replay(tape, {index: held[row] for index, row in inputs if row in held})[-1])

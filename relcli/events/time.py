@@ -6,7 +6,8 @@ for each step.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from copy import copy
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -14,54 +15,62 @@ from relcli.events.paths import Path
 from relcli.formula.elements import vector_of
 from relcli.formula.graph import Graph
 from relcli.formula.tape import CONSTANT, INPUT, Tape
-from relcli.joint.field import modes_of
 from relcli.joint.independent import Independent
 from relcli.joint.marginals import Marginals
 from relcli.joint.program import Stack
 from relcli.model.external import Runner
-from relcli.model.life import Condition, Life, Measurement, Renewal
+from relcli.model.life import Condition, Measurement
 from relcli.model.model import Model
 from relcli.numerics.arrays import Array, Indices, quiet
+
+_MOST_REMEMBERED = 500  # points of one call, for the diagnostics of a model
 
 Paths = Array | Sequence[Array]  # one for each changing coordinate; a single row stands for every sample
 
 
 class TimeVariantLimitState:
-    def __init__(self, life: Life[Model], tape: Tape, runner: Runner | None) -> None:
-        model = life.whole
-        self.times, self.survived, self.runner = life.times, life.survived, runner
-        self.joint, self.external, self.tape = model.joint, model.external, tape
-        self.measurements, self.conditions, self.has_time = life.measurements, life.conditions, bool(life.name)
-        self.undefined_fails = False
-        joint = self.joint
+    def __init__(self, model: Model, tape: Tape, runner: Runner | None) -> None:
+        assert model.life is not None
+        self.life, self.joint, self.external, self.runner = model.life, model.joint, model.external, runner
+        self.times, self.clock, self.undefined_fails = model.life.times, model.clock, False
+        life, joint = self.life, self.joint
         renewals = [life.renewals.get(vector_of(joint.names[axis.variable])) for axis in joint.axes]
-        paths: dict[Renewal, Path] = {each: Path(each, life.times) for each in set(life.renewals.values())}
         self.changing = [axis for axis, each in enumerate(renewals) if each]
-        self.paths = [paths[each] for each in renewals if each]
-        self.lasting = [axis for axis in range(joint.dimension - self.has_time) if not renewals[axis]]
-        self.moving = self._moving_rows(life)
+        self.lasting = [axis for axis in range(joint.dimension - bool(life.name)) if not renewals[axis]]
+        seen = [(each.at, self.axes_in(each.tape)) for each in life.observations if each.at is not None]
+        path = cache(lambda renewal, observed: Path(renewal, life.times, observed))
+        self.paths: list[Path] = [
+            path(renewals[axis], tuple(sorted({at for at, axes in seen if axis in axes}))) for axis in self.changing
+        ]
+        self.fixed, self.observed = len(self.lasting), dict[int, slice]()  # for each path, its fixed coordinates
+        for place, count in enumerate(each.gain.shape[1] for each in self.paths):
+            if count:
+                self.observed[place], self.fixed = slice(self.fixed, self.fixed + count), self.fixed + count
+        self.moving = self._moving_rows()
         self._split(tape)
-        self._observed_steps()
-        alone = [row for block in joint.blocks if isinstance(block, Independent) for row in block.rows.tolist()]
-        self._alone = [row for row in alone if row in self.moving and row != self.clock]
-        self._marginals = [Marginals([joint.distributions[row]]) for row in self._alone]
+        alone = {row for block in joint.blocks if isinstance(block, Independent) for row in block.rows.tolist()}
+        self._alone = alone & self.moving - {self.clock}
+        # The readings are worked out many times for each sample, and seldom need more than a few of the variables.
+        measured = alone & {row for each in life.measurements for row in each.tape.inputs} - self.moving
+        self._marginals = {row: Marginals([joint.distributions[row]]) for row in self._alone | measured}
         self._blocks = [
             block
             for block in joint.blocks
             if not isinstance(block, Independent) and not self.moving.isdisjoint(block.rows.tolist())
         ]
 
-    @property
-    def clock(self) -> int:
-        return len(self.joint.names) - 1 if self.has_time else -1
+    def with_tape(self, tape: Tape) -> "TimeVariantLimitState":
+        other = copy(self)
+        other._split(tape)
+        return other
 
     @property
     def runs_a_model_at_each_step(self) -> bool:
         return max(self.moving, default=0) >= len(self.joint.names)
 
-    def _moving_rows(self, life: Life[Model]) -> set[int]:
+    def _moving_rows(self) -> set[int]:
         """The variables, and a model's outputs, that differ from step to step."""
-        joint = self.joint
+        joint, life = self.joint, self.life
         rows = {row for row, name in enumerate(joint.names) if vector_of(name) in life.renewals or row == self.clock}
         for block in joint.conditionals:
             rows |= set() if rows.isdisjoint(block.given.tolist()) else {block.row}
@@ -84,22 +93,8 @@ class TimeVariantLimitState:
                 moving[index] = rest.input(int(node.value))
             elif any(argument in moving for argument in node.arguments):
                 moving[index] = rest.again(node, *map(in_rest, node.arguments))
-        self._rest = rest.tape(in_rest(len(tape.nodes) - 1))
+        self.tape, self._rest = tape, rest.tape(in_rest(len(tape.nodes) - 1))
         self._parts = whole.tape(whole.call(Stack(), *parts)) if parts else None
-
-    def _observed_steps(self) -> None:
-        """For each changing coordinate that is observed: at which steps, and from which fixed coordinates."""
-        self.fixed, self.observed = len(self.lasting), dict[int, tuple[Indices, slice, Array]]()
-        seen = [(self.step_of(each.at), self.axes_in(tape)) for each, tape in self.observations]
-        for place, (axis, path) in enumerate(zip(self.changing, self.paths, strict=True)):
-            if len(steps := np.array(sorted({step for step, axes in seen if axis in axes}), dtype=np.intp)):
-                factor = modes_of(path.correlation(steps)[:, steps]).factor
-                self.observed[place] = steps, slice(self.fixed, self.fixed + factor.shape[1]), factor
-                self.fixed += factor.shape[1]
-
-    @property
-    def observations(self) -> list[tuple[Measurement | Condition, Tape]]:
-        return [*((each, each.tape) for each in self.measurements), *((each, each.margin) for each in self.conditions)]
 
     def rows_in(self, tape: Tape) -> set[int]:
         """The variables that it depends on, with those that they are given or joined to."""
@@ -113,11 +108,7 @@ class TimeVariantLimitState:
         rows = self.rows_in(tape)
         return {index for index, axis in enumerate(self.joint.axes) if axis.variable in rows}
 
-    def step_of(self, time: float | None) -> int:
-        """That which ends at or after it."""
-        return min(int(np.searchsorted(self.times, (time or 0.0) * (1 - 1e-12))), len(self.times) - 1)
-
-    @cached_property
+    @property
     def cost(self) -> tuple[float, float]:
         """Roughly the nanoseconds for a sample, and then for each step at which g is asked for."""
         once = self.joint.cost + 16 * self.fixed + (self._parts.cost if self._parts else 0)
@@ -129,17 +120,29 @@ class TimeVariantLimitState:
         """The arrays that are held at once for each step."""
         return self._rest.width + len(self.changing) + (len(self.joint.names) if self._blocks else 0)
 
-    def of(self, fixed: Array) -> "Lives":
+    def of(self, fixed: Array, v: Array) -> "Lives":
+        """`v` are the coordinates that the fixed ones were made from."""
         return Lives(self, fixed)
+
+    def paths_in_u(self, fixed: Array, z: Paths, steps: Indices | None) -> list[Array]:
+        """The changing coordinates themselves, at all the steps or at one for each sample."""
+        u = list(z)
+        for place, own in self.observed.items():
+            gain, left = self.paths[place].gain, self.paths[place].left
+            if steps is None:
+                u[place] = left * z[place] + (gain @ fixed[own]).T
+            else:
+                u[place] = left[steps, None] * z[place] + (gain[steps] * fixed[own].T).sum(axis=1, keepdims=True)
+        return u
 
 
 class Lives:
     """Some samples, by their fixed coordinates."""
 
-    def __init__(self, course: TimeVariantLimitState, fixed: Array) -> None:
-        self.course, self.fixed, self.count = course, fixed, fixed.shape[1]
-        self._u = np.zeros((course.joint.dimension, self.count))
-        self._u[course.lasting] = fixed[: len(course.lasting)]
+    def __init__(self, limit_state: TimeVariantLimitState, fixed: Array) -> None:
+        self.limit_state, self.fixed, self.count = limit_state, fixed, fixed.shape[1]
+        self._u = np.zeros((limit_state.joint.dimension, self.count))
+        self._u[limit_state.lasting] = fixed[: len(limit_state.lasting)]
         self.evaluations = self.undefined = 0
         self._latest: dict[int, tuple[Array, Array]] = {}  # z and x of each variable, since few change between calls
 
@@ -147,7 +150,7 @@ class Lives:
     def x(self) -> Array:
         """Only the rows of the lasting variables mean anything."""
         with quiet():
-            return self.course.joint.x_of(self._u)
+            return self.limit_state.joint.x_of(self._u)
 
     @cached_property
     def _outputs(self) -> Array:
@@ -155,66 +158,74 @@ class Lives:
 
     @cached_property
     def _parts(self) -> Array:
-        assert self.course._parts is not None
-        return self.course._parts.evaluate(self._lasting, self.count)
+        assert self.limit_state._parts is not None
+        return self.limit_state._parts.evaluate(self._lasting, self.count)
 
     def _lasting(self, row: int) -> Array:
-        count = len(self.course.joint.names)
+        joint, marginals = self.limit_state.joint, self.limit_state._marginals
+        if row in marginals and "x" not in vars(self):
+            return np.asarray(marginals[row].x_of(self._u[joint.axis_of[row], None])[0])
+        count = len(joint.names)
         values: Array = self._parts[-1 - row] if row < 0 else self.x[row] if row < count else self._outputs[row - count]
         return values
 
     def _run(self, column: Callable[[int], Array], size: int) -> Array:
-        external, runner = self.course.external, self.course.runner
+        external, runner = self.limit_state.external, self.limit_state.runner
         assert external is not None and runner is not None
         return runner.outputs(np.array([tape.evaluate(column, size) for tape in external.input_tapes]))
 
-    def as_observed(self, z: Array) -> Array:
-        """Whole paths, made to pass through the values that the fixed coordinates give them."""
-        z = z.copy() if self.course.observed else z
-        for place, (steps, coordinates, factor) in self.course.observed.items():
-            rows = self.course.paths[place].correlation(steps)
-            gaps = (factor @ self.fixed[coordinates]).T - z[place][:, steps]
-            z[place] += gaps @ np.linalg.pinv(rows[:, steps]) @ rows
-        return z
-
     def columns(self, z: Paths, times: Array) -> Callable[[int], Array]:
         """Gives each input of a tape, flattened. `times` is a row for all the samples, or a column of their own."""
-        course, joint = self.course, self.course.joint
+        state, joint = self.limit_state, self.limit_state.joint
         steps, count = times.shape[1], len(joint.names)
-        u = dict(zip(course.changing, z, strict=True))
+        u = dict(zip(state.changing, z, strict=True))
 
         def flat(values: Array) -> Array:
             return np.broadcast_to(values, (self.count, steps)).ravel()
 
-        known = {course.clock: flat(times)} if course.has_time else {}
-        with quiet():
-            for row, marginal in zip(course._alone, course._marginals, strict=True):
+        def column(row: int) -> Array:
+            if row in state._alone:
                 path = u[joint.axis_of[row]]
                 if row not in self._latest or self._latest[row][0] is not path:
-                    self._latest[row] = path, flat(marginal.x_of(path.reshape(1, -1)).reshape(path.shape))
-                known[row] = self._latest[row][1]
-            x = np.empty((count if course._blocks else 0, self.count * steps))
-            for block in course._blocks:
+                    self._latest[row] = path, flat(state._marginals[row].x_of(path.reshape(1, -1)).reshape(path.shape))
+                return self._latest[row][1]
+            if row not in state.moving:
+                return np.repeat(self._lasting(row), steps)
+            return flat(times) if row == state.clock else known[row]
+
+        def with_outputs(row: int) -> Array:
+            if row >= count and row not in known and row in state.moving:
+                known.update(enumerate(self._run(column, self.count * steps), count))
+            return column(row)
+
+        known, x = dict[int, Array](), np.empty((count if state._blocks else 0, self.count * steps))
+        with quiet():
+            for block in state._blocks:
                 for row in block.given.tolist():
-                    x[row] = known[row] if row in known else np.repeat(self.x[row], steps)
+                    x[row] = column(row)
                 own = [flat(u[axis]) if axis in u else np.repeat(self._u[axis], steps) for axis in block.axes.tolist()]
                 known |= zip(block.rows.tolist(), block.x_of(np.array(own), x), strict=True)
-
-        def column(row: int) -> Array:
-            if row not in known and row in course.moving:
-                known.update(enumerate(self._run(column, self.count * steps), count))
-            return known[row] if row in known else np.repeat(self._lasting(row), steps)
-
-        return column
+        return with_outputs
 
     def g(self, z: Paths, steps: Indices | None = None) -> Array:
         """At all the steps, or at one for each sample."""
-        times = self.course.times[None] if steps is None else self.course.times[steps, None]
-        size = self.count * times.shape[1]
-        g = self.course._rest.evaluate(self.columns(z, times), size).reshape(self.count, -1)
+        state = self.limit_state
+        times = state.times[None] if steps is None else state.times[steps, None]
+        size, column = self.count * times.shape[1], self.columns(state.paths_in_u(self.fixed, z, steps), times)
+        g = state._rest.evaluate(column, size).reshape(self.count, -1)
+        if state.runner and state.external and state.runner.has_room:
+            rows = len(state.joint.names) + len(state.external.solver.outputs)
+            state.runner.remember(np.array([column(row)[:: size // _MOST_REMEMBERED + 1] for row in range(rows)]))
         undefined = np.isnan(g)
         self.evaluations, self.undefined = self.evaluations + size, self.undefined + int(np.count_nonzero(undefined))
-        return np.where(undefined, -np.inf, g) if self.course.undefined_fails else g
+        return np.where(undefined, -np.inf, g) if state.undefined_fails else g
+
+    def variables(self, z: Array, steps: Indices, rows: int | None = None, time: float | None = None) -> Array:
+        """At one step for each sample, at which the paths are `z`. Any further `rows` are a model's outputs."""
+        state = self.limit_state
+        times = state.times[steps, None] if time is None else np.array([[time]])
+        column = self.columns(state.paths_in_u(self.fixed, z[..., None], steps), times)
+        return np.array([column(row) for row in range(rows or len(state.joint.names))])
 
     def exact_chances(self, z: list[Array], fast: list[int]) -> Array | None:
         """Of failure at each step given all but the fast coordinates, where g is simple enough for that."""
@@ -222,25 +233,30 @@ class Lives:
 
     def residuals(self) -> Array:
         """A row for each measurement, in stds of its error."""
-        stated = self.course.measurements
-        values = self._observed([(each.tape, each.at) for each in stated])
+        stated = self.limit_state.life.measurements
         with quiet():
-            return np.array([(row - each.value) / each.std for row, each in zip(values, stated, strict=True)])
+            return np.array(
+                [(row - each.value) / each.std for row, each in zip(self.observed(stated), stated, strict=True)]
+            )
 
     def margins(self) -> Array:
         """A row for each condition, negative where it holds."""
-        values = self._observed([(each.margin, each.at) for each in self.course.conditions])
-        return np.nan_to_num(values, nan=np.inf, posinf=np.inf)
+        return np.nan_to_num(self.observed(self.limit_state.life.conditions), nan=np.inf, posinf=np.inf)
 
-    def _observed(self, wanted: Sequence[tuple[Tape, float | None]]) -> Array:
-        course, rows = self.course, np.empty((len(wanted), self.count))
-        for time in {at for _, at in wanted}:
-            z = np.zeros((len(course.changing), self.count, 1))
-            for place, (steps, coordinates, factor) in course.observed.items():
-                for row in factor[steps == course.step_of(time)]:
-                    z[place, :, 0] = row @ self.fixed[coordinates]
-            column = self.columns(z, np.array([[course.times[-1] if time is None else time]]))
-            for index, (tape, at) in enumerate(wanted):
-                if at == time:
-                    rows[index] = tape.evaluate(column, self.count)
+    def observed(self, wanted: Sequence[Measurement | Condition]) -> Array:
+        """A row for each, of its formula at its own time."""
+        rows = np.empty((len(wanted), self.count))
+        for time in {each.at for each in wanted}:
+            column = self.columns_when_observed(time)
+            for index, each in enumerate(wanted):
+                if each.at == time:
+                    rows[index] = each.tape.evaluate(column, self.count)
         return rows
+
+    def columns_when_observed(self, time: float | None) -> Callable[[int], Array]:
+        state = self.limit_state
+        u = np.zeros((len(state.changing), self.count, 1))
+        for place, own in state.observed.items():
+            if time in (rows := state.paths[place].observed):
+                u[place, :, 0] = rows[time] @ self.fixed[own]
+        return self.columns(u, np.array([[state.times[-1] if time is None else time]]))

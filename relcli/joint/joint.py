@@ -43,6 +43,8 @@ class Coordinate(NamedTuple):
 
 
 class Joint:
+    is_conditioned = False  # on measurements, so that its blocks do not take its coordinates as they are
+
     def __init__(self, variables: Sequence[Variable], blocks: Sequence[Block]) -> None:
         self.variables, self.blocks = tuple(variables), tuple(blocks)
         self.names = tuple(variable.name for variable in variables)

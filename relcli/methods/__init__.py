@@ -1,18 +1,17 @@
-"""The methods, and what each can do. Each is a module with `run(space, options)`, imported only when it is used."""
+"""The methods, and what each can do. Each is a module with `run(event, study)`, imported only when it is used."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 
 class Method(NamedTuple):
     title: str
     module: str
     options: tuple[str, ...]  # the fields of Options that it uses; any other is refused
-    # A system is one g to it, or its module's `plane(space, options)` gives each component as a plane.
-    systems: Literal["as one g", "by planes"] | None = None
     is_a_distance: bool = False  # β is that of its design point, which then gives the sensitivities too
     by_scenarios: bool = False  # it takes the values of discrete variables, and the parts of mixtures, one by one
     counts: bool = False  # its samples are fixed beforehand, so a cluster can share them and `solve` repeat them
     over_a_life: bool = False  # it takes time and observations
+    follows: str = ""  # what it follows towards failure, if that can lead it past a region; its answer is then checked
 
     @property
     def samples(self) -> bool:
@@ -29,23 +28,22 @@ _SEARCH = ("start", "max_iter", "check")
 _SAMPLING = ("n", "cov", "seed")
 
 METHODS = {
-    "form": Method("FORM", "form", _SEARCH, "by planes", is_a_distance=True, by_scenarios=True, over_a_life=True),
-    "fosm": Method("FOSM", "fosm", (), "by planes"),
-    "mc": Method("Monte Carlo", "mc", (*_SAMPLING, "sampler", "engine"), "as one g", counts=True, over_a_life=True),
-    "sorm": Method("SORM", "sorm", _SEARCH, "by planes", by_scenarios=True),
+    "form": Method("FORM", "form", _SEARCH, is_a_distance=True, by_scenarios=True, over_a_life=True),
+    "fosm": Method("FOSM", "fosm", ()),
+    "mc": Method("Monte Carlo", "mc", (*_SAMPLING, "sampler", "engine"), counts=True, over_a_life=True),
+    "sorm": Method("SORM", "sorm", _SEARCH, by_scenarios=True),
     "is": Method(
         "Importance sampling",
         "importance",
         (*_SAMPLING, "start", "max_iter"),
-        "as one g",
         by_scenarios=True,
         over_a_life=True,
     ),
-    "subset": Method("Subset simulation", "subset", _SAMPLING, "as one g", by_scenarios=True, over_a_life=True),
-    "auto": Method("Auto", "auto", _SAMPLING, "as one g", by_scenarios=True, over_a_life=True),
-    "line": Method("Line sampling", "line", (*_SAMPLING, "start", "max_iter"), "as one g", by_scenarios=True),
-    "directional": Method("Directional sampling", "directional", _SAMPLING, "as one g", by_scenarios=True),
-    "surrogate": Method("Surrogate", "surrogate", (*_SAMPLING, "batch"), "as one g", by_scenarios=True),
+    "subset": Method("Subset simulation", "subset", _SAMPLING, by_scenarios=True, over_a_life=True, follows="levels"),
+    "auto": Method("Auto", "auto", _SAMPLING, by_scenarios=True, over_a_life=True),
+    "line": Method("Line sampling", "line", (*_SAMPLING, "start", "max_iter"), by_scenarios=True, follows="lines"),
+    "directional": Method("Directional sampling", "directional", _SAMPLING, by_scenarios=True, follows="lines"),
+    "surrogate": Method("Surrogate", "surrogate", (*_SAMPLING, "batch"), by_scenarios=True, over_a_life=True),
 }
 
 CHOICES = {"sampler": ("random", "lhs", "sobol"), "engine": ("auto", "numpy", "compiled")}

@@ -1,20 +1,18 @@
-"""What line and directional sampling do alike: follow lines in blocks, and have other samples check the answer."""
+"""What line and directional sampling do alike: they follow lines in blocks."""
 
 import math
-from contextlib import closing, suppress
-from dataclasses import replace
+from contextlib import closing
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from relcli.estimators.crossings import Grid, Lines, LinesTally, follow
 from relcli.estimators.estimate import Estimate
-from relcli.methods.options import Options
+from relcli.events.event import Event
+from relcli.events.region import FailureRegion
 from relcli.methods.runner import common_fields
-from relcli.methods.second_opinion import self_check
-from relcli.model.budget import BudgetSpent
-from relcli.notices import Code, Notice, without
+from relcli.methods.study import Study
+from relcli.notices import Code, without
 from relcli.numerics.arrays import quiet
-from relcli.results.first_order import Check
 from relcli.results.result import finite, record
 from relcli.results.sampled import SampledFields, SampledResult, budget_notice
 from relcli.sampling.blocks import SampleBlock, in_order, passes_a_decade, plan
@@ -32,10 +30,6 @@ _TO_CLOSE = 4  # the usual number of points that find a line's crossings
 _BLOCK, _EXPENSIVE_BLOCK = 1000, 20  # lines
 _LEAST, _LEAST_EXPENSIVE = 4000, 100  # lines, so that a rare heavy one has its chance before a run stops
 _IN_VAIN = 10  # times as many, after which a run that has no reason to expect failure gives up
-_TOO_COMMON_TO_MISS = 0.1
-_CLEARLY, _FAR = 1.1, 1.5  # the factors beyond the interval at which the check's interval, or its pf, overrules it
-_REMEDY = "Use --method auto."
-_UNCONFIRMED = Notice(Code.UNSETTLED, f"A check by other samples could not confirm this pf. {_REMEDY}")
 
 
 class LinesStage(NamedTuple):
@@ -63,18 +57,14 @@ class LinesFields(SampledFields):
     crossings: Crossings
 
 
-Outcome = TypeVar("Outcome", bound=LinesResult)
-
-
 class LinesRun:
     """A sample is a whole line. A method says where g is looked at, and draws the lines."""
 
-    def __init__(self, space: Space, options: Options) -> None:
-        self.space, self.options = space, options
+    def __init__(self, event: Event, study: Study) -> None:
+        self.space, self.options = space, options = event.space, study.options
         self.target = options.cov or (None if options.n else space.effort.importance_cov)
         self.history = [LinesTally()]
-        self.check: Check | None = None
-        self.has_several_regions = False
+        self.survey: Survey | None = None
 
     def prepare(self, survey: Survey) -> Grid:
         raise NotImplementedError
@@ -88,15 +78,11 @@ class LinesRun:
         first = []
         with space.clock.allowing(WORK / 5):
             first.append(first_search(space, options.start, options.max_iter))
-        survey = Survey(space, first, options.seed).explore()
-        self._produce(self.prepare(survey), survey.saw_other_side)
-        pf = _estimate(self.history[-1]).pf
-        if pf and (space.side > 0 or pf < _TOO_COMMON_TO_MISS):
-            options.progress(0, 1, "checking")
-            survey = survey if space.side > 0 else Survey(space.facing_failure(), seed=options.seed).explore()
-            self.has_several_regions = len(survey.centres) > 1
-            with suppress(BudgetSpent):
-                self.check, _ = self_check(survey, pf)
+        self.survey = Survey(space, first, options.seed).explore()
+        self._produce(self.prepare(self.survey), self.survey.saw_other_side)
+
+    def region(self) -> FailureRegion:
+        return FailureRegion.of(self.space.joint, self.survey)
 
     def _produce(self, grid: Grid, expects_failure: bool) -> None:
         space, expensive = self.space, self.space.effort.expensive
@@ -134,31 +120,6 @@ class LinesRun:
             now for last, now in pairwise(self.history[:-1]) if passes_a_decade(last.sums.samples, now.sums.samples)
         ]
         return {**shared, "stages": tuple(map(_stage, [*shown, total])), "crossings": Crossings(*total.crossings)}
-
-    def checked(self, result: Outcome) -> Outcome:
-        """Lines that seldom pass through a region leave it out of pf and of its error alike."""
-        check, (low, high) = self.check, result.ci
-        if check is None:
-            return result
-        found, widened = check.pf or 0.0, replace(result, ci=(low, max(high, check.ci[1])))
-        if check.ci[0] > _CLEARLY * high or found > _FAR * high:
-            message = f"A check by other samples gives pf = {found:.3g}: the lines have missed a region. {_REMEDY}"
-            return _warned(widened, Notice(Code.REGIONS_MISSED, message))
-        if found and check.ci[1] < low / _FAR:
-            message = f"A check by other samples gives a much lower pf of {found:.3g}. {_REMEDY}"
-            return _warned(replace(result, ci=(check.ci[0], high)), Notice(Code.METHODS_DISAGREE, message))
-        is_open_to_doubt = self.has_several_regions or self.space.effort.expensive or not check.agrees
-        if check.ci[0] > high or (found > high and is_open_to_doubt):
-            result = widened
-        elif found and check.ci[1] < low:  # a safe gap that is shorter than the grid's step can count as failure
-            result = replace(result, ci=(check.ci[0], high))
-        if self.has_several_regions and not check.agrees and Code.UNSETTLED not in dict(result.warnings):
-            return _warned(result, _UNCONFIRMED)
-        return result
-
-
-def _warned(result: Outcome, notice: Notice) -> Outcome:
-    return replace(result, warnings=(notice, *result.warnings))
 
 
 def _estimate(tally: LinesTally) -> Estimate:

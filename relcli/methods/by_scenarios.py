@@ -11,9 +11,12 @@ import numpy as np
 from relcli.distributions.base import Distribution, ParameterError
 from relcli.errors import listing
 from relcli.estimators.subset import simulate_subsets
-from relcli.events.scenarios import Scenario, Tree, model_in
+from relcli.events.event import Event
+from relcli.events.kinds import effort_for
+from relcli.events.region import FailureRegion, Failures, Finding, Share, summed
+from relcli.events.scenarios import Scenario, ScenarioEvent, joint_in
 from relcli.methods import METHODS
-from relcli.methods.second_opinion import judged, warnings_of
+from relcli.methods.runner import estimator
 from relcli.methods.study import Study
 from relcli.methods.systems.bounds import proven_bound, sampled_bound
 from relcli.model.model import Model
@@ -21,7 +24,7 @@ from relcli.notices import Code, Notice
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array
 from relcli.results.additions import ScenarioRow
-from relcli.results.first_order import Check, FormResult, SystemResult, check_of, with_check
+from relcli.results.first_order import FormResult, SystemResult
 from relcli.results.result import Interrupted, Named, NoAnswer, Result, Status, finite
 from relcli.results.sampled import SampledResult
 from relcli.sampling.streams import Draws, Stream
@@ -29,38 +32,33 @@ from relcli.space.space import Space
 
 _MOST, _MOST_IF_EXPENSIVE, _MOST_IF_CERTAIN = 200, 16, 5000  # scenarios
 _SURVEYED_IN_FULL = 12
-SMOOTH, NEGLIGIBLE = 1e-5, 0.01  # what is left out, as a share of pf: the aim, which solve needs, and the limit
+_SMOOTH, _NEGLIGIBLE = 1e-5, 0.01  # what is left out, as a share of pf: the aim, which solve needs, and the limit
 _AIM_IN_SAMPLING = 1e-3
 _ROUGH_COV = 0.25  # for a scenario that FORM finds negligible
-
-Run = Callable[[Model, Study], tuple[Result, Space]]
-_OF_THE_CHECK = (Code.FORM_INACCURATE, Code.CHECK_UNDECIDED)
+_CERTAIN_SAMPLES = 500  # of a scenario that always fails
 
 
 class ScenarioRun(NamedTuple):
     scenario: Scenario
     pf: float  # within it; NaN where there is no answer
     result: Result | None = None  # None where nothing is left to chance
-    space: Space | None = None
+    region: FailureRegion = FailureRegion()
+    event: Event | None = None
 
     @property
     def contribution(self) -> float:
         return 0.0 if math.isnan(self.pf) else self.scenario.probability * self.pf
 
     @property
-    def sampled(self) -> Array | None:
-        """Its contribution, and the ends of the interval of that, by sampling or for certain."""
-        if self.result is None or not self.result.converged:
-            return np.full(3, self.contribution)
-        found = self.result if isinstance(self.result, SampledResult) else check_of(self.result)
-        return None if found is None else self.scenario.probability * np.array([found.pf or 0.0, *found.ci])
-
-    def matters(self, pf: float) -> bool:
-        return max(self.contribution, 0 if self.sampled is None else self.sampled[2]) >= NEGLIGIBLE * pf
+    def sampled(self) -> Array:
+        """Its contribution, and the ends of the interval of that."""
+        if isinstance(self.result, SampledResult) and self.result.converged:
+            return np.asarray(self.scenario.probability * np.array([self.result.pf or 0.0, *self.result.ci]))
+        return np.full(3, self.contribution)
 
     def bound(self, negligible: float) -> float:
         """The most that it can add to pf, where it has no answer."""
-        space, probability = self.space, self.scenario.probability
+        space, probability = self.event.space if self.event else None, self.scenario.probability
         if space is None or not space.limit_state.exact or space.was_cut_short or probability <= negligible:
             return probability
         bound = probability * proven_bound(space)
@@ -69,79 +67,94 @@ class ScenarioRun(NamedTuple):
         return min(bound, probability * sampled_bound(space, negligible / probability))
 
 
-def approximated(model: Model, tree: Tree, study: Study, run: Run, aim: float = SMOOTH) -> list[ScenarioRun]:
-    return _outcomes(
-        model, tree, lambda index: study._replace(light=study.light or index >= _SURVEYED_IN_FULL), run, aim
+def run(event: Event, study: Study) -> Finding:
+    """The method's own figures, such as its iterations, are those of the scenario that has most of pf."""
+    assert isinstance(event, ScenarioEvent)
+    model, tree, method = event.model, event.tree, METHODS[study.method]
+    if (not tree.rows or tree.can_be_sampled_whole) if method.samples else not (tree.rows or tree.stuck):
+        event.space.hints = design_points(event, study)
+        return estimator(method.module)(event, study)
+    nothing = Result(problem=model.name, method=study.method, evaluations=0)
+
+    def unanswered(reason: str, status: Status = Status.NO_ANSWER) -> Finding:
+        return Finding(replace(nothing, no_answer=NoAnswer(reason, status)))
+
+    if tree.stuck and not method.samples:
+        names = listing(model.names[row] for row in tree.stuck)
+        reason = f"{method.title} cannot take {names} by scenarios, for it is discrete and tied to other variables."
+        return unanswered(f"{reason} Use --method auto.")
+    try:
+        outcomes = _each_sampled(event, study) if method.samples else _each_approximated(event, study, _SMOOTH)
+    except ParameterError as error:
+        return unanswered(f"A parameter is out of its range in one scenario. {error}")
+    outcomes.sort(key=lambda each: -each.contribution)
+    pf = math.fsum(each.contribution for each in outcomes)
+    left_out = _left_out(model, outcomes, pf)
+    if isinstance(left_out, NoAnswer):
+        return unanswered(*left_out)
+    if left_out > _NEGLIGIBLE * pf:
+        names, other = listing((model.names[row] for row in tree.rows), most=6), "mc" if method.samples else "auto"
+        return unanswered(f"{names} make too many scenarios for {method.title}. Use --method {other}.")
+    if not pf:
+        return unanswered("g is not negative in any scenario.", Status.NEVER_FAILS)
+    if method.samples:
+        result = _sampled(nothing, outcomes, pf, left_out, study)
+    else:
+        first = outcomes[0].result
+        result = replace(
+            first if first and first.converged else FormResult(**vars(nothing)), pf=min(pf + left_out, 1.0)
+        )
+    assert result.pf is not None
+    result = replace(
+        result,
+        beta=finite(normal.beta_of(result.pf)),
+        warnings=_warnings(model, outcomes, pf),
+        scenarios=tuple(_row(model, each, result.pf) for each in outcomes),
     )
+    return Finding(result, summed([_share(model, each) for each in outcomes if not math.isnan(each.pf)], left_out))
 
 
-def sampled(model: Model, tree: Tree, study: Study, run: Run) -> list[ScenarioRun]:
+def _each_approximated(event: ScenarioEvent, study: Study, aim: float) -> list[ScenarioRun]:
+    return _in_turn(event, lambda index: study._replace(light=study.light or index >= _SURVEYED_IN_FULL), aim)
+
+
+def _each_sampled(event: ScenarioEvent, study: Study) -> list[ScenarioRun]:
     """Each has draws of its own. A quick FORM shows which of them need few."""
     options = study.options
-    guide = _quick(model, tree, study, run) if options.n is None and model.external is None else []
-    least = NEGLIGIBLE * sum(each.contribution for each in guide)
+    guide = _each_quickly(event, study) if options.n is None and event.model.external is None else []
+    least = _NEGLIGIBLE * sum(each.contribution for each in guide)
 
     def study_for(index: int) -> Study:
         own = study.using(seed=options.seed + index)
         is_minor = index < len(guide) and guide[index].pf * guide[index].scenario.probability < least
         return own.using(cov=max(_ROUGH_COV, options.cov or 0)) if is_minor else own
 
-    return _outcomes(model, tree, study_for, run, _AIM_IN_SAMPLING)
+    return _in_turn(event, study_for, _AIM_IN_SAMPLING)
 
 
-def _quick(model: Model, tree: Tree, study: Study, run: Run) -> list[ScenarioRun]:
+def _each_quickly(event: ScenarioEvent, study: Study) -> list[ScenarioRun]:
     quick = study._replace(method="form", light=True).using(check=False, start=None)
-    return approximated(model, tree, quick, run, _AIM_IN_SAMPLING)
+    return _each_approximated(event, quick, _AIM_IN_SAMPLING)
 
 
-def design_points(model: Model, tree: Tree, study: Study, run: Run) -> list[Array]:
-    """In the whole model's u, where the scenarios are too many to sample one by one. No slope leads to a rare one."""
-    try:
-        outcomes = _quick(model, tree, study, run)[:_MOST]
-    except ParameterError:
-        return []
-    least, points = SMOOTH * sum(each.contribution for each in outcomes), []
-    for each in outcomes:
-        parts = each.result.components.values() if isinstance(each.result, SystemResult) else [each.result]
-        found = [point for part in parts if isinstance(part, FormResult) for point in part.design_points]
-        points += [
-            np.array(list(point.point.values())) for point in found if point.beta > 0 and each.contribution > least
-        ]
-        if math.isnan(each.pf) and each.space and model.external and each.scenario.probability > least:
-            points += _nearest_failure(each.space)
-        if not each.pf < 0.5 and each.scenario.probability > least:  # its median fails, or nothing is known
-            u = np.zeros(model.joint.dimension)
-            for row, what in each.scenario.choices.items():
-                median = what.quantile(0.5) if isinstance(what, Distribution) else what
-                u[model.joint.axis_of[row]] = np.nan_to_num(model.joint.distributions[row].to_u(np.array([median]))[0])
-            points.append(model.joint.x_of(u))
-    return [u for u in map(model.joint.u_of, points) if np.isfinite(u).all()]
-
-
-def _nearest_failure(space: Space) -> list[Array]:
-    """As x. On a model, FORM finds no design point at a corner."""
-    effort = space.effort
-    u = simulate_subsets(space, Draws(0, Stream.SURVEY), effort.survey_level, effort.least_pf).failures
-    return [space.joint.x_of(u[:, np.square(u).sum(axis=0).argmin()])] if u.size else []
-
-
-def _outcomes(model: Model, tree: Tree, study_for: Callable[[int], Study], run: Run, aim: float) -> list[ScenarioRun]:
-    aim, runs_left = (aim, _MOST) if model.external is None else (NEGLIGIBLE, _MOST_IF_EXPENSIVE)
+def _in_turn(event: ScenarioEvent, study_for: Callable[[int], Study], aim: float) -> list[ScenarioRun]:
+    """Likeliest first, until the rest hold less than a share of pf."""
+    aim, runs_left = (aim, _MOST) if event.model.external is None else (_NEGLIGIBLE, _MOST_IF_EXPENSIVE)
     outcomes: list[ScenarioRun] = []
     pf = 0.0
-    for index, scenario in enumerate(islice(tree.scenarios(), _MOST_IF_CERTAIN)):
+    for index, scenario in enumerate(islice(event.tree.scenarios(), _MOST_IF_CERTAIN)):
         study = study_for(index)
         study.options.progress(index, index + 1, f"scenario {index + 1}")
-        within = model_in(model, scenario)
+        within = event.within(scenario, effort_for(event.model, study.light))
         if isinstance(within, bool):
             outcomes.append(ScenarioRun(scenario, float(within)))
         else:
             try:
-                result, space = run(within, study.using(progress=lambda *_: None))
+                result, region = estimator(METHODS[study.method].module)(within, study.using(progress=lambda *_: None))
             except Interrupted:  # its estimate is only that within the scenario
                 raise KeyboardInterrupt from None
             certain = 1.0 if result.status is Status.ALWAYS_FAILS else math.nan
-            outcomes.append(ScenarioRun(scenario, certain if result.pf is None else result.pf, result, space))
+            outcomes.append(ScenarioRun(scenario, certain if result.pf is None else result.pf, result, region, within))
             runs_left = 0 if result.status in (Status.OUT_OF_EVALUATIONS, Status.BROKEN) else runs_left - 1
         pf += outcomes[-1].contribution
         if not runs_left or scenario.later <= aim * pf:
@@ -149,36 +162,33 @@ def _outcomes(model: Model, tree: Tree, study_for: Callable[[int], Study], run: 
     return outcomes
 
 
-def run_by_scenarios(model: Model, tree: Tree, study: Study, run: Run) -> Result:
-    """The method's own figures, such as its iterations, are those of the scenario that has most of pf."""
-    nothing, method = Result(problem=model.name, method=study.method, evaluations=0), METHODS[study.method]
-    if tree.stuck and not method.samples:
-        names = listing(model.names[row] for row in tree.stuck)
-        reason = f"{method.title} cannot take {names} by scenarios, for it is discrete and tied to other variables."
-        return replace(nothing, no_answer=NoAnswer(f"{reason} Use --method auto."))
+def design_points(event: ScenarioEvent, study: Study) -> list[Array]:
+    """In the whole model's u, where the scenarios are not sampled one by one. No slope leads to a rare one."""
     try:
-        outcomes = (sampled if method.samples else approximated)(model, tree, study, run)
-    except ParameterError as error:
-        return replace(nothing, no_answer=NoAnswer(f"A parameter is out of its range in one scenario. {error}"))
-    outcomes.sort(key=lambda each: -each.contribution)
-    pf = math.fsum(each.contribution for each in outcomes)
-    left_out = _left_out(model, outcomes, pf)
-    if isinstance(left_out, NoAnswer):
-        return replace(nothing, no_answer=left_out)
-    if left_out > NEGLIGIBLE * pf:
-        names, other = listing((model.names[row] for row in tree.rows), most=6), "mc" if method.samples else "auto"
-        reason = f"{names} make too many scenarios for {method.title}. Use --method {other}."
-        return replace(nothing, no_answer=NoAnswer(reason))
-    if not pf:
-        return replace(nothing, no_answer=NoAnswer("g is not negative in any scenario.", Status.NEVER_FAILS))
-    result = (_sampled if method.samples else _approximated)(nothing, outcomes, pf, left_out, study)
-    assert result.pf is not None
-    return replace(
-        result,
-        beta=finite(normal.beta_of(result.pf)),
-        warnings=result.warnings + _warnings(model, outcomes, pf),
-        scenarios=tuple(_row(model, each, result.pf) for each in outcomes),
-    )
+        outcomes = _each_quickly(event, study)[:_MOST] if event.tree.rows else []
+    except ParameterError:
+        return []
+    joint, least, points = event.model.joint, _SMOOTH * sum(each.contribution for each in outcomes), []
+    for each in (each for each in outcomes if each.scenario.probability > least):
+        parts = each.result.components.values() if isinstance(each.result, SystemResult) else [each.result]
+        found = [point for part in parts if isinstance(part, FormResult) for point in part.design_points]
+        points += [
+            np.array(list(point.point.values())) for point in found if point.beta > 0 and each.contribution > least
+        ]
+        if math.isnan(each.pf) and each.event and event.model.external:
+            points += _nearest_failure(each.event.space)
+        if not each.pf < 0.5:  # its median fails, or nothing is known
+            u, chosen = np.zeros(joint.dimension), event.tree.coordinates(each.scenario)
+            u[list(chosen)] = list(chosen.values())
+            points.append(joint.x_of(u))
+    return [u for u in map(joint.u_of, points) if np.isfinite(u).all()]
+
+
+def _nearest_failure(space: Space) -> list[Array]:
+    """As x. On a model, FORM finds no design point at a corner."""
+    effort = space.effort
+    u = simulate_subsets(space, Draws(0, Stream.SURVEY), effort.survey_level, effort.least_pf).failures
+    return [space.joint.x_of(u[:, np.square(u).sum(axis=0).argmin()])] if u.size else []
 
 
 def _left_out(model: Model, outcomes: list[ScenarioRun], pf: float) -> float | NoAnswer:
@@ -189,29 +199,13 @@ def _left_out(model: Model, outcomes: list[ScenarioRun], pf: float) -> float | N
         reason, status = each.result.no_answer or NoAnswer("No sample failed.")
         if status in (Status.OUT_OF_EVALUATIONS, Status.BROKEN):
             return NoAnswer(reason, status)
-        was_negligible = left_out <= NEGLIGIBLE * pf
-        left_out += each.bound(SMOOTH * pf)
-        if was_negligible and left_out > NEGLIGIBLE * pf:
+        was_negligible = left_out <= _NEGLIGIBLE * pf
+        left_out += each.bound(_SMOOTH * pf)
+        if was_negligible and left_out > _NEGLIGIBLE * pf:
             if not pf and all(other.result is None or other.result.status is status for other in outcomes):
                 return NoAnswer(reason, status)
             return NoAnswer(f"There is no answer with {_label(model, each.scenario)}. {reason}")
     return left_out
-
-
-def _approximated(nothing: Result, outcomes: list[ScenarioRun], pf: float, left_out: float, study: Study) -> Result:
-    """Its check is the sum of the scenarios' own, whose intervals are added end to end."""
-    pf, first = min(pf + left_out, 1.0), outcomes[0].result
-    shown = first if first and first.converged else FormResult(**vars(nothing))
-    parts = [each.sampled for each in outcomes]
-    if study.options.check is False or any(part is None for part in parts):
-        return replace(with_check(shown, None), pf=pf, warnings=())
-    found, low, high = np.minimum(np.array(parts).sum(axis=0) + np.array([0, 0, left_out]), 1.0).tolist()
-    own = [check for each in outcomes if each.result and each.matters(pf) and (check := check_of(each.result))]
-    check = judged(Check(own[0].method if own else "count", found or None, (low, high)), pf)
-    if check.agrees and any(each.verdict == "undecided" for each in own):
-        check = check._replace(verdict="undecided")
-    notices = warnings_of(check, pf, METHODS[study.method].title, "the shape of g within the scenarios")
-    return replace(with_check(shown, check), pf=pf, warnings=tuple(notices))
 
 
 def _sampled(nothing: Result, outcomes: list[ScenarioRun], pf: float, left_out: float, study: Study) -> Result:
@@ -223,7 +217,6 @@ def _sampled(nothing: Result, outcomes: list[ScenarioRun], pf: float, left_out: 
     return replace(
         runs[0][1] if runs and runs[0][0] is outcomes[0] else exact,
         pf=min(pf, 1.0),
-        warnings=(),
         samples=sum(run.samples for _, run in runs),
         seed=study.options.seed,
         cov=math.hypot(*(each.contribution * (run.cov or 0.0) for each, run in runs)) / pf,
@@ -232,14 +225,25 @@ def _sampled(nothing: Result, outcomes: list[ScenarioRun], pf: float, left_out: 
     )
 
 
+def _share(model: Model, outcome: ScenarioRun) -> Share:
+    if outcome.result and outcome.result.converged:
+        return Share(outcome.scenario.probability, outcome.pf, outcome.event, outcome.region)
+
+    def sample() -> Failures:
+        joint = joint_in(model.joint, outcome.scenario.choices)
+        u = Draws(0, Stream.PROBES).normal(joint.dimension, _CERTAIN_SAMPLES)
+        return Failures(joint.x_of(u), np.full(_CERTAIN_SAMPLES, 1 / _CERTAIN_SAMPLES))
+
+    return Share(outcome.scenario.probability, outcome.pf, None, FailureRegion(sample=sample if outcome.pf else None))
+
+
 def _warnings(model: Model, outcomes: list[ScenarioRun], pf: float) -> tuple[Notice, ...]:
     """Each code once, from the scenario with most of pf that has it."""
     found: dict[Code, Notice] = {}
-    for each in (each for each in outcomes if each.matters(pf)):
+    for each in (each for each in outcomes if each.sampled[2] >= _NEGLIGIBLE * pf):
         for code, message in each.result.warnings if each.result else ():
-            told = message if code is Code.NOT_CHECKED else f"With {_label(model, each.scenario)}: {message}"
-            found.setdefault(code, Notice(code, told))
-    return tuple(notice for code, notice in found.items() if code not in _OF_THE_CHECK)
+            found.setdefault(code, Notice(code, f"With {_label(model, each.scenario)}: {message}"))
+    return tuple(found.values())
 
 
 def _when(model: Model, scenario: Scenario) -> Named[float | str]:

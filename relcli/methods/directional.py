@@ -1,4 +1,7 @@
-"""Directional sampling: pf is the mean, over rays from the median in random directions, of the pf along each."""
+"""Directional sampling: pf is the mean, over rays from the median in random directions, of the pf along each.
+
+The method is that of Deák (1980) and Bjerager (1988).
+"""
 
 import math
 from dataclasses import replace
@@ -8,9 +11,11 @@ from scipy import special
 
 from relcli.estimators.crossings import Grid, Lines
 from relcli.estimators.estimate import ENOUGH_FREEDOM
+from relcli.events.event import Event
+from relcli.events.region import Finding
 from relcli.methods.along_lines import EXPENSIVE_TOLERANCE, TOLERANCE, UNKNOWN_BETA, LinesResult, LinesRun
-from relcli.methods.options import Options
 from relcli.methods.runner import carry_out
+from relcli.methods.study import Study
 from relcli.notices import Code, Notice, without
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array, length
@@ -72,8 +77,8 @@ class DirectionalRun(LinesRun):
             others = without(Code.UNSETTLED, without(Code.FEW_FAILURES, result.warnings))
             remedy = _REMEDY if sums.samples > 10 * effective else "Raise --n."
             result = replace(result, warnings=(Notice(Code.UNSETTLED, f"{message} {remedy}"), *others))
-        return self.checked(result)
+        return result
 
 
-def run(space: Space, options: Options) -> DirectionalResult:
-    return carry_out(space, options, DirectionalRun)
+def run(event: Event, study: Study) -> Finding:
+    return carry_out(event, study, DirectionalRun)

@@ -1,23 +1,25 @@
 """The first-order reliability method: β is the distance from the origin to the nearest point of g = 0.
 
-The iteration itself is in search/iteration.py.
+That is the index of Hasofer and Lind (1974). The iteration itself is in search/iteration.py.
 """
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 from relcli.errors import listing
+from relcli.events.event import Event
+from relcli.events.region import FailureRegion, Finding, Searched
 from relcli.formula.alternatives import can_jump
 from relcli.methods.options import Options
-from relcli.methods.plane import Plane
-from relcli.methods.second_opinion import check_if_wanted, wants_check
+from relcli.methods.study import Study
 from relcli.model.budget import BudgetSpent
 from relcli.notices import Code, Notice
 from relcli.numerics import normal
 from relcli.numerics.arrays import length
-from relcli.results.first_order import Check, FormResult
+from relcli.results.first_order import FormResult, Plane
 from relcli.results.result import NoAnswer, Status
 from relcli.search.iteration import Search, Step
 from relcli.search.record import alpha_in_u, design_point_of, importance_at, iteration_of
@@ -26,10 +28,8 @@ from relcli.search.start import first_search
 from relcli.search.survey import Survey
 from relcli.space.space import Space
 
-_WORTH_A_WARNING = 0.01  # another design point's pf, as a share of the nearest one's
-_WORTH_A_WARNING_TOGETHER, _EXPLAINS_AN_ERROR = 0.1, 0.3  # the same, for all of them together
+_WORTH_A_WARNING_TOGETHER = 0.1  # the pf of all the other design points, as a share of the nearest one's
 _CLEARLY_NEARER = 0.01  # standard deviations
-_SAME_REGION = 0.5  # the same; a knot in a table often has a minimum on each side
 _CUT_OFF = (Status.OUT_OF_ITERATIONS, Status.OUT_OF_EVALUATIONS)
 
 
@@ -45,12 +45,18 @@ class Solution(NamedTuple):
         return Plane(self.result, alpha, self.survey.centres)
 
 
-def run(space: Space, options: Options) -> FormResult:
-    return checked(solve(space, options), options)
+def run(event: Event, study: Study) -> Finding:
+    return run_with(solve, event, study)
 
 
-def plane(space: Space, options: Options) -> Plane:
-    return solve(space, options).plane
+def run_with(solver: Callable[[Space, Options], Solution], event: Event, study: Study) -> Finding:
+    options = study.options._replace(check=study.wants_check(event.space.effort))
+    if event.model.system is not None:
+        from relcli.methods.systems.planes import run_by_planes
+
+        return run_by_planes(event, study.method, lambda space, own: solver(space, own).plane, options)
+    result, survey = solver(event.space, options)
+    return Finding(result, FailureRegion([Searched(survey)]))
 
 
 def solve(space: Space, options: Options) -> Solution:
@@ -60,7 +66,7 @@ def solve(space: Space, options: Options) -> Solution:
     notices: tuple[Notice, ...] = ()
     with suppress(BudgetSpent):
         notices = space.limit_state.doubts_at(first.end)
-        if not cut_off and (wants_check(space, options) or not space.effort.expensive):
+        if not cut_off and (options.check or not space.effort.expensive):
             survey.explore()
     points = survey.design_points
     result = FormResult(
@@ -87,17 +93,6 @@ def solve(space: Space, options: Options) -> Solution:
     return Solution(result, survey)
 
 
-def checked(solution: Solution, options: Options) -> FormResult:
-    result, survey = solution
-    if result.pf is None:
-        return result
-    claimed = result.pf
-    check, notices = check_if_wanted(
-        survey.space, lambda: survey, result, options, lambda check: _likely_cause(survey, claimed, check)
-    )
-    return replace(result, check=check, warnings=(*notices, *result.warnings))
-
-
 def _steps(space: Space, first: Search, nearest: list[Search]) -> list[Step]:
     """The search from the user's start, and after it the one that found the nearest point if that was another."""
     if not nearest or nearest[0] is first:
@@ -111,25 +106,9 @@ def _no_design_point(space: Space) -> NoAnswer:
     return NoAnswer(f"{reason} Use --method auto.")
 
 
-def _rivals(survey: Survey) -> list[float]:
-    least = _WORTH_A_WARNING * normal.cdf(-survey.nearest)
-    return [distance for distance in _other_distances(survey) if normal.cdf(-distance) >= least]
-
-
-def _other_distances(survey: Survey) -> list[float]:
-    nearest, *others = survey.design_points
-    return [found.distance for found in others if length(found.end.u - nearest.end.u) > _SAME_REGION]
-
-
-def _others_share(survey: Survey) -> float:
-    """What all the other points would add as planes, as a share of the nearest one's pf."""
-    distances = [*_other_distances(survey), *map(length, survey.points)]
-    return sum(normal.cdf(-distance) for distance in distances) / max(normal.cdf(-survey.nearest), 1e-300)
-
-
 def _several_points(survey: Survey) -> tuple[Notice, ...]:
-    if not (rivals := _rivals(survey)):
-        if (share := _others_share(survey)) < _WORTH_A_WARNING_TOGETHER:
+    if not (rivals := survey.rivals):
+        if (share := survey.others_share) < _WORTH_A_WARNING_TOGETHER:
             return ()
         message = (
             f"There are {len(survey.found) + len(survey.points) - 1:,} other design points, each too weak to matter"
@@ -149,16 +128,3 @@ def _nearer_failure(survey: Survey) -> tuple[Notice, ...]:
         return ()
     message = f"g also changes sign at a distance of {distance:.3f}, at a jump or an edge that has no design point."
     return (Notice(Code.NEARER_FAILURE, f"{message} Use --method auto."),)
-
-
-def _likely_cause(survey: Survey, claimed: float, check: Check) -> str:
-    too_low = (check.pf or 0) > claimed
-    if too_low and any(length(point) < survey.nearest + 1 for point in survey.dead_ends):
-        return "a jump in g, behind which lies a failure region that its slope does not show"
-    if too_low and _others_share(survey) > _EXPLAINS_AN_ERROR:
-        return "another failure region" if _rivals(survey) else "many weak failure regions"
-    if survey.design_points[0].on_corner:
-        return "a corner in the failure surface at the design point"
-    if can_jump(survey.space.tape):
-        return "a jump in g, or curvature of the failure surface"
-    return "curvature of the failure surface" + ("" if too_low else ", or a narrow failure region")

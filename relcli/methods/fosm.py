@@ -1,19 +1,25 @@
-"""The mean-value first-order second-moment method: β is the mean of the linearised g over its std."""
+"""The mean-value first-order second-moment method (Cornell 1969): β is the mean of the linearised g over its std."""
 
 import math
 
 from relcli.errors import listing
+from relcli.events.event import Event
+from relcli.events.region import Finding
 from relcli.methods.options import Options
-from relcli.methods.plane import Plane
+from relcli.methods.study import Study
 from relcli.model.limit_state import Linearised, linearised_at_means
 from relcli.numerics import normal
-from relcli.results.first_order import FosmResult
-from relcli.results.result import NoAnswer, Result, by_variable, finite
+from relcli.results.first_order import FosmResult, Plane
+from relcli.results.result import NoAnswer, by_variable, finite
 from relcli.space.space import Space
 
 
-def run(space: Space, options: Options) -> Result:
-    return plane(space, options).result
+def run(event: Event, study: Study) -> Finding:
+    if event.model.system is not None:
+        from relcli.methods.systems.planes import run_by_planes
+
+        return run_by_planes(event, study.method, plane, study.options)
+    return Finding(plane(event.space, study.options).result)
 
 
 def plane(space: Space, options: Options) -> Plane:

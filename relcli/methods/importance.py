@@ -1,4 +1,4 @@
-"""Importance sampling from a mixture over the design points, adapted by cross-entropy."""
+"""Importance sampling: finds where failure lies, fits a mixture to that, and weighs samples of it."""
 
 import math
 from collections.abc import Sequence
@@ -9,13 +9,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcli.estimators import importance
+from relcli.errors import plural
 from relcli.estimators.estimate import Estimate
-from relcli.estimators.importance import Sums, best_of, weigh
+from relcli.estimators.importance import (
+    Adaptation,
+    Batch,
+    Sums,
+    adapt,
+    best_of,
+    extended,
+    first_mixture,
+    fitted_to,
+    plain_mixture,
+    relative_weights,
+    weigh,
+)
 from relcli.estimators.mixture import COMMON, SamplingDensity
-from relcli.estimators.subset import SubsetSimulation, simulate_subsets
+from relcli.estimators.subset import CHAIN_COST, SubsetSimulation, simulate_subsets
+from relcli.events.event import Event
+from relcli.events.region import FailureRegion, Finding
 from relcli.methods.options import Options
 from relcli.methods.runner import carry_out, common_fields
+from relcli.methods.study import Study
 from relcli.notices import Code, Notice
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array, length
@@ -41,19 +56,26 @@ _PATCH_SHARES = (0.1, 0.9)  # the least and the most of the mixture that a patch
 _NEGLIGIBLE_SHARE = 0.01
 _LEAST_HITS = 5  # a region that the whole run would hit fewer times counts as missed
 _SURELY = 3  # standard errors
-_LARGEST_BLOCK = 100_000
+_LARGEST_BLOCK, _MOST_NUMBERS_KEPT = 100_000, 200_000
+NO_REGION = "There was no region to draw samples towards"
 _CLEARLY = 4  # standard errors
 TOO_MANY_REGIONS = Notice(
     Code.REGIONS_MISSED, "There are more failure regions than could be searched, so pf may be too low. Use --method mc."
 )
-_TOO_LOW = Notice(Code.REGIONS_MISSED, "A short subset simulation gives a clearly higher pf. Use --method auto.")
+BELOW_THE_LEVELS = Notice(
+    Code.REGIONS_MISSED, "A short subset simulation gives a clearly higher pf. Use --method auto."
+)
+_EVEN = 15  # the unit variance of a mixture that suits its problem is no more than this
+_FEW_WEIGHTS = 20  # degrees of freedom
+_FEW_FAMILIES = 3  # the same, for subset simulation
+_HOPELESS = 4  # times the samples that are allowed
 
 
 @dataclass(eq=False, repr=False)
 class Preparation:
     mixture: SamplingDensity
     limit: int  # the most samples worth drawing from it
-    rounds: list[importance.Adaptation] = field(default_factory=list)
+    rounds: list[Adaptation] = field(default_factory=list)
     is_common: bool = False
     validation: SubsetSimulation | None = None
     suspects_more: bool = False  # regions were seen that neither the search nor the validation has weighed
@@ -87,9 +109,9 @@ def prepare(space: Space, options: Options, cov: float, failures: Sequence[Array
     survey.explore()
     points, seen = median + survey.centres, [part for part in [*survey.failures, *failures] if part.size]
     if effort.expensive:
-        ready.mixture = importance.plain_mixture(space.dimension, points, seen)
+        ready.mixture = plain_mixture(space.dimension, points, seen)
     else:
-        ready.mixture = importance.first_mixture(space, draws, points, seen)
+        ready.mixture = first_mixture(space, draws, points, seen)
     if not ready.mixture.components:
         ready.limit = min(ready.limit, 10 * effort.batch_size(space.dimension))
     elif effort.validation_level:
@@ -104,7 +126,8 @@ def _adapt_until_covered(ready: Preparation, survey: Survey, draws: Draws, optio
         options.progress(0, 1, "adapting")
         rounds = _adapted(ready.mixture, survey, draws, cov)
         ready.rounds += rounds
-        ready.mixture, trial = importance.best_of(rounds)
+        best = best_of(rounds)
+        ready.mixture, trial = best.mixture, best.sums
         floor = _VALIDATION_FLOOR * (trial.estimate.pf or normal.cdf(-survey.nearest)) or effort.least_pf
         ready.validation = simulate_subsets(space, draws, validation_level(space, cov), floor)
         ready.suspects_more = survey.suspects_more(trial.estimate.pf, ready.validation)
@@ -114,7 +137,7 @@ def _adapt_until_covered(ready: Preparation, survey: Survey, draws: Draws, optio
             return
         # Where the mixture sees little of pf, its own estimate is no measure of the weights.
         pf = max(trial.estimate.pf, ready.validation.estimate.within(_SURELY)[0], 1e-300)
-        weights = importance.relative_weights(ready.mixture, failures, pf)
+        weights = relative_weights(ready.mixture, failures, pf)
         samples = max(min(trial.unit_variance / cov**2, _affordable(space, ready)), effort.least_weighed)
         missed = weights > samples / _LEAST_HITS
         ready.missed_share = float(missed.mean())
@@ -122,7 +145,7 @@ def _adapt_until_covered(ready: Preparation, survey: Survey, draws: Draws, optio
         if not ready.misses_regions or patches == _MOST_PATCHES or space.clock.now > _PREPARING_WORK:
             return
         extra = _patch(survey, draws, failures[:, missed])
-        ready.mixture = importance.extended(ready.mixture, extra, float(np.clip(ready.missed_share, *_PATCH_SHARES)))
+        ready.mixture = extended(ready.mixture, extra, float(np.clip(ready.missed_share, *_PATCH_SHARES)))
 
 
 def validation_level(space: Space, cov: float) -> int:
@@ -134,7 +157,7 @@ def _affordable(space: Space, ready: Preparation) -> float:
     return min(ready.limit, WORK / 2 / (space.cost + ready.mixture.cost))
 
 
-def _adapted(mixture: SamplingDensity, survey: Survey, draws: Draws, cov: float) -> list[importance.Adaptation]:
+def _adapted(mixture: SamplingDensity, survey: Survey, draws: Draws, cov: float) -> list[Adaptation]:
     space, batch = survey.space, survey.space.effort.batch_size(survey.space.dimension)
     if space.effort.expensive:
         usual = 6 + 4 * min(survey.nearest, 10)  # about twice the unit variance of a plane
@@ -145,12 +168,10 @@ def _adapted(mixture: SamplingDensity, survey: Survey, draws: Draws, cov: float)
             return is_even or not sums.failures  # there is then nothing to refit to
 
         size = batch * min(1 + len(mixture.components), 4)
-        return importance.adapt(space, draws, mixture, size, _MOST_EXPENSIVE_ROUNDS, serves_well, growth=2)
+        return adapt(space, draws, mixture, size, _MOST_EXPENSIVE_ROUNDS, serves_well, growth=2)
     cost = space.cost + mixture.cost
     size = max(batch, min(_SAMPLES_A_COMPONENT * len(mixture.components), int(_ROUND_WORK / cost)))
-    rounds = importance.adapt(
-        space, draws, mixture, size, int(np.clip(_ADAPTING_WORK / (size * cost), 2, _MOST_ROUNDS))
-    )
+    rounds = adapt(space, draws, mixture, size, int(np.clip(_ADAPTING_WORK / (size * cost), 2, _MOST_ROUNDS)))
     space.clock.tick(len(rounds) * size * mixture.cost)
     return rounds
 
@@ -158,9 +179,9 @@ def _adapted(mixture: SamplingDensity, survey: Survey, draws: Draws, cov: float)
 def _patch(survey: Survey, draws: Draws, unreached: Array) -> SamplingDensity:
     space = survey.space
     if space.effort.expensive:
-        components = importance.fitted_to(unreached)
+        components = fitted_to(unreached)
         return SamplingDensity(space.dimension, components, [1.0] * len(components))
-    return importance.first_mixture(space, draws, survey.look_further(unreached), [unreached])
+    return first_mixture(space, draws, survey.look_further(unreached), [unreached])
 
 
 class Stage(NamedTuple):
@@ -185,8 +206,10 @@ class ImportanceResult(SampledResult):
 
 
 class ImportanceRun:
-    def __init__(self, space: Space, options: Options) -> None:
-        self.space, self.options = space, options
+    def __init__(self, event: Event, study: Study) -> None:
+        self.space, self.options = space, options = event.space, study.options
+        self.survey: Survey | None = None
+        self.kept: list[tuple[Array, Array]] = []  # of the first blocks: the failures, and their weights
         self.target = options.cov or (None if options.n else space.effort.importance_cov)
         self.ready = Preparation(SamplingDensity(space.dimension), 0)
         self.history = [Sums()]
@@ -195,11 +218,59 @@ class ImportanceRun:
         self.prepare()
         self.produce()
 
-    def prepare(self, failures: Sequence[Array] = ()) -> Survey:
-        self.ready, survey = prepare(
-            self.space, self.options, self.target or self.space.effort.importance_cov, failures
+    def prepare(self, failures: Sequence[Array] = ()) -> str:
+        """Says what the search has found."""
+        cov = self.target or self.space.effort.importance_cov
+        self.ready, self.survey = prepare(self.space, self.options, cov, failures)
+        return findings([self.survey], self.regions)
+
+    @property
+    def regions(self) -> int:
+        return len(self.ready.mixture.components)
+
+    @property
+    def _trial(self) -> Sums:
+        return best_of(self.ready.rounds).sums if self.ready.rounds else Sums()
+
+    def obstacle(self) -> tuple[float, str] | None:
+        """Roughly pf, and why another method would do better."""
+        if not self.regions:
+            return (COMMON, "Failure is common") if self.ready.is_common else (0.0, NO_REGION)
+        uneven = "Samples drawn around those regions have very uneven weights"
+        return (self._trial.estimate.pf, uneven) if self._levels_do_better() else None
+
+    def _levels_do_better(self) -> bool:
+        """Where subset simulation sees all of pf, it is preferred to uneven weights, whose interval runs narrow."""
+        validation, space, trial, target = self.ready.validation, self.space, self._trial, self.target
+        if validation is None or not validation.estimate.pf or not target:
+            return False
+        hidden_weights = self.ready.least_unit_variance > max(1.5 * trial.unit_variance, _EVEN)
+        uneven = hidden_weights or trial.estimate.freedom < _FEW_WEIGHTS or trial.unit_variance > 5 * _EVEN
+        estimate = validation.estimate
+        sees_all = (
+            estimate.freedom >= _FEW_FAMILIES and estimate.within(2.5)[1] > trial.estimate.pf and estimate.cov < 0.5
         )
-        return survey
+        needed = len(validation.levels) * validation_level(space, target) * (estimate.cov / target) ** 2
+        return uneven and sees_all and needed < min(space.affordable(CHAIN_COST), self.options.n or math.inf)
+
+    @property
+    def may_be_hopeless(self) -> bool:
+        affordable = self.options.n or self.space.affordable(self.ready.mixture.cost)
+        return self.ready.misses_regions or self._trial.unit_variance / (self.target or 1) ** 2 > _HOPELESS * affordable
+
+    @property
+    def floor(self) -> float:
+        """The least that pf can be, going by the survey's short subset simulation."""
+        subsets = self.survey and self.survey.subsets
+        return subsets.estimate.within(_CLEARLY)[0] if subsets and subsets.estimate.freedom >= _FEW_FAMILIES else 0.0
+
+    @property
+    def misses_regions(self) -> bool:
+        return self.ready.misses_regions or self.falls_below_validation
+
+    @property
+    def suspects_more(self) -> bool:
+        return self.ready.suspects_more
 
     def produce(self, share: float = 1.0) -> None:
         """With at most this share of the work that is left."""
@@ -207,26 +278,27 @@ class ImportanceRun:
         limit = int(min(limit, self.options.n or space.affordable(mixture.cost, share)))
         least, batch = space.effort.least_weighed, space.effort.batch_size(space.dimension)
         largest = max(min(NUMBERS_IN_A_BATCH // space.dimension, _LARGEST_BLOCK), batch)
-        variance = max(
-            best_of(self.ready.rounds).sums.unit_variance if self.ready.rounds else 0, self.ready.least_unit_variance
-        )
+        variance = max(self._trial.unit_variance if self.ready.rounds else 0, self.ready.least_unit_variance)
         space.expect(min(variance / self.target**2 if self.target else limit, limit) * self.options.repeats, largest)
         blocks = plan(int(min(limit, space.budget.remaining)), batch, largest)
         with closing(in_order(self._weigh, blocks, space.threads(self.options.workers))) as outcomes:
-            for sums, fork in outcomes:
+            for weighed, fork in outcomes:
                 space.absorb(fork)
-                total = self.history[-1].joined(sums)
+                self.kept += (
+                    [weighed.weighted] if self.history[-1].failures * space.dimension < _MOST_NUMBERS_KEPT else []
+                )
+                total = self.history[-1].joined(weighed.sums)
                 self.history.append(total)
                 if self.target and total.samples >= least and self.estimate.reaches(self.target):
                     return
                 needed = min(total.unit_variance / self.target**2, limit) if self.target else limit
                 self.options.progress(total.samples, max(needed, total.samples), f"pf {total.estimate.pf:.3g}")
 
-    def _weigh(self, block: SampleBlock) -> tuple[Sums, Space]:
+    def _weigh(self, block: SampleBlock) -> tuple[Batch, Space]:
         fork = self.space.fork()
         fork.clock.tick(block.size * self.ready.mixture.cost)
         draws = fork.draws(self.options.seed, Stream.IMPORTANCE, block.start)
-        return weigh(fork, self.ready.mixture, draws, block.size).sums, fork
+        return weigh(fork, self.ready.mixture, draws, block.size), fork
 
     @property
     def estimate(self) -> Estimate:
@@ -258,14 +330,27 @@ class ImportanceRun:
             shared["warnings"] += (Notice(Code.REGIONS_MISSED, f"{message} Use --method auto."),)
             shared["ci"] = shared["ci"][0], min(shared["ci"][1] / max(1 - 2 * ready.missed_share, 0.01), 1.0)
         elif self.falls_below_validation:
-            shared["warnings"] += (_TOO_LOW,)
+            shared["warnings"] += (BELOW_THE_LEVELS,)
         elif ready.suspects_more:
             shared["warnings"] += (TOO_MANY_REGIONS,)
         return ImportanceResult(method="is", **shared, stages=tuple(stages), centres=tuple(centres))
 
+    def region(self) -> FailureRegion:
+        return FailureRegion.of(self.space.joint, self.survey, self.kept, self.history[len(self.kept)].samples)
 
-def run(space: Space, options: Options) -> ImportanceResult:
-    return carry_out(space, options, ImportanceRun)
+
+def run(event: Event, study: Study) -> Finding:
+    return carry_out(event, study, ImportanceRun)
+
+
+def findings(surveys: Sequence[Survey], regions: int) -> str:
+    best = min(surveys, key=lambda survey: survey.nearest, default=None)
+    nearest = f", the nearest at β = {best.space.side * best.nearest:.3f}" if best and best.found else ""
+    where = f" of {len(surveys)} steps" * (len(surveys) > 1)
+    return (
+        f"A search{where} found {plural(sum(len(each.found) for each in surveys), 'design point')}{nearest}. "
+        f"With failures seen in scattered samples, that gave {plural(regions, 'region')} to sample."
+    )
 
 
 def _stage(name: str, sums: Sums, estimate: Estimate) -> Stage:

@@ -1,13 +1,18 @@
-"""Line sampling: pf is the mean, over lines that run parallel to a design point's direction, of the pf along each."""
+"""Line sampling: pf is the mean, over lines that run parallel to a design point's direction, of the pf along each.
+
+The method is that of Koutsourelakis, Pradlwarter and Schuëller (2004).
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from relcli.estimators.crossings import Grid, Lines
+from relcli.events.event import Event
+from relcli.events.region import Finding
 from relcli.methods.along_lines import EXPENSIVE_TOLERANCE, TOLERANCE, UNKNOWN_BETA, LinesResult, LinesRun
-from relcli.methods.options import Options
 from relcli.methods.runner import carry_out
+from relcli.methods.study import Study
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array, length, log_sum
 from relcli.results.result import Named, by_variable, record
@@ -39,9 +44,9 @@ class LineResult(LinesResult):
 class LineRun(LinesRun):
     """With several design points, each has its own lines, which count only where its tangent plane is the nearest."""
 
-    def __init__(self, space: Space, options: Options) -> None:
-        super().__init__(space, options)
-        self.axes, self.betas, self.shares = np.empty((0, space.dimension)), np.empty(0), np.empty(0)
+    def __init__(self, event: Event, study: Study) -> None:
+        super().__init__(event, study)
+        self.axes, self.betas, self.shares = np.empty((0, event.space.dimension)), np.empty(0), np.empty(0)
 
     def prepare(self, survey: Survey) -> Grid:
         axes, betas = _directions(survey)
@@ -73,11 +78,11 @@ class LineRun(LinesRun):
             Direction(share, beta, by_variable(joint, joint.x_of(beta * axis)))
             for share, beta, axis in zip(self.shares.tolist(), self.betas.tolist(), self.axes, strict=True)
         )
-        return self.checked(LineResult(method="line", **self.fields(), directions=tuple(directions)))
+        return LineResult(method="line", **self.fields(), directions=tuple(directions))
 
 
-def run(space: Space, options: Options) -> LineResult:
-    return carry_out(space, options, LineRun)
+def run(event: Event, study: Study) -> Finding:
+    return carry_out(event, study, LineRun)
 
 
 def _directions(survey: Survey) -> tuple[Array, Array]:

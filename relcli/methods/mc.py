@@ -7,21 +7,25 @@ from copy import copy
 from itertools import dropwhile, takewhile
 from typing import NamedTuple
 
+import numpy as np
+
 from relcli.estimators import binomial
 from relcli.estimators.estimate import student_95
 from relcli.estimators.histogram import Bin, Histogram
-from relcli.methods.options import Options
+from relcli.events.event import Event
+from relcli.events.region import FailureRegion, Failures, Finding
+from relcli.methods.runner import MOST_KEPT
+from relcli.methods.study import Study
 from relcli.model.differences import ExternalLimitState
 from relcli.notices import Code, Notice
 from relcli.numerics import normal
-from relcli.numerics.arrays import Array
+from relcli.numerics.arrays import Array, Mask
 from relcli.results.result import Interrupted, NoAnswer, finite, record
 from relcli.results.sampled import INTERRUPTED, SampledResult, budget_notice, undefined_notice
 from relcli.sampling.blocks import SampleBlock, available_cores, in_order, keep_freed_memory, passes_a_decade
 from relcli.sampling.engines import fallback_notice, sampler_for, sampler_on_worker
 from relcli.sampling.external import external_blocks, external_outcomes
 from relcli.sampling.sampler import HISTOGRAM_SAMPLES, BlockOutcome, Sampler, Tally
-from relcli.space.space import Space
 
 _LEAST_REPLICATES = 16
 _LEAST_OUTCOMES = 100
@@ -78,7 +82,8 @@ class McResult(SampledResult):
 
 
 class McRun:
-    def __init__(self, space: Space, options: Options, least_samples: int = 0) -> None:
+    def __init__(self, event: Event, study: Study, least_samples: int = 0) -> None:
+        space, options = event.space, study.options
         self.space, self.limit_state, self.options = space, space.as_written, options
         self.least_samples = least_samples
         self.sampler = Sampler(self.limit_state, options.seed)
@@ -100,6 +105,7 @@ class McRun:
         self.notices: list[Notice] = []
         self.histogram = Histogram()
         self.undefined_in: SampleBlock | None = None
+        self.first_blocks: list[tuple[SampleBlock, Mask]] = []  # with the samples that fail
 
     def sample(self) -> None:
         keep_freed_memory()
@@ -167,6 +173,7 @@ class McRun:
     def _add(self, block: SampleBlock, tally: Tally, g: Array | None) -> None:
         if g is not None:
             self.histogram.add(g)
+            self.first_blocks += [(block, g < 0)] * (self.total.failures < MOST_KEPT)
         if tally.undefined and self.undefined_in is None:
             self.undefined_in = block
         self.total = self.total.joined(tally)
@@ -206,6 +213,15 @@ class McRun:
             histogram=self.histogram.bins(),
         )
 
+    def region(self) -> FailureRegion:
+        """Each draw is a function of its number, so the failing ones need not be kept."""
+
+        def sample() -> Failures:
+            x = np.hstack([self.sampler.points(block)[:, fails] for block, fails in self.first_blocks if fails.any()])
+            return Failures(x, np.full(x.shape[1], 1 / sum(block.size for block, _ in self.first_blocks)))
+
+        return FailureRegion(sample=sample if any(fails.any() for _, fails in self.first_blocks) else None)
+
     def _warnings(self, last: Checkpoint, interrupted: bool) -> Iterator[Notice]:
         total = self.total
         if self.undefined_in is not None:
@@ -227,15 +243,15 @@ class McRun:
             yield Notice(Code.BUDGET_REACHED, message)
 
 
-def run(space: Space, options: Options) -> McResult:
-    state = McRun(space, options)
+def run(event: Event, study: Study) -> Finding:
+    state = McRun(event, study)
     try:
         state.sample()
     except KeyboardInterrupt:
         if not state.total.samples:
             raise
         raise Interrupted(state.result(interrupted=True)) from None
-    return state.result()
+    return Finding(state.result(), state.region())
 
 
 def _cov(tally: Tally, replicates: Replicates | None) -> float | None:

@@ -1,14 +1,17 @@
-"""What the methods for rare events do alike around their own sampling."""
+"""What the methods do alike around their own work."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Protocol, TypeVar
+from importlib import import_module
+from typing import Protocol
 
 from relcli.estimators import binomial
 from relcli.estimators.estimate import FEW_SAMPLES, Estimate
+from relcli.events.event import Event
+from relcli.events.region import FailureRegion, Finding
 from relcli.methods.options import Options
-from relcli.methods.undefined import allowing_for_undefined
+from relcli.methods.study import Study
 from relcli.model.budget import BudgetSpent
 from relcli.notices import Code, Notice, without
 from relcli.numerics import normal
@@ -18,9 +21,6 @@ from relcli.sampling.blocks import keep_freed_memory
 from relcli.space.effort import last_resort
 from relcli.space.space import Space
 
-Outcome = TypeVar("Outcome", bound=SampledResult)
-Given = TypeVar("Given", bound=SampledResult, covariant=True)
-
 _RESTS_ON_A_FEW = Notice(
     Code.UNSETTLED, "The estimate rests on a few samples, so neither it nor its interval can be relied on."
 )
@@ -29,38 +29,42 @@ _NO_FAILURE = NoAnswer(
     "No failure was found, however far the samples were pushed. Failure may be impossible.", Status.NEVER_FAILS
 )
 
+MOST_KEPT = 20_000  # failing samples, for the region
 
-class Run(Protocol[Given]):
+
+class Run(Protocol):
+    """A sampling run, which can give what it has so far whenever it is stopped."""
+
     def sample(self) -> None: ...
 
-    def result(self) -> Given: ...
+    def result(self) -> SampledResult: ...
+
+    def region(self) -> FailureRegion: ...
 
 
-def carry_out(space: Space, options: Options, start: Callable[[Space, Options], Run[Outcome]]) -> Outcome:
+def estimator(module: str) -> Callable[[Event, Study], Finding]:
+    run: Callable[[Event, Study], Finding] = import_module(f"relcli.methods.{module}").run
+    return run
+
+
+def carry_out(event: Event, study: Study, start: Callable[[Event, Study], Run]) -> Finding:
     keep_freed_memory()
-    run = start(space, options)
+    run, space = start(event, study), event.space
     try:
-        with suppress(BudgetSpent):
-            result = _finished(run)
-            if space.effort.expensive:
-                return result
-            return allowing_for_undefined(result, space, options.seed, lambda other: _finished(start(other, options)))
-        if run.result().pf is None:
-            run = start(space.with_effort(last_resort(int(space.budget.remaining), space.dimension)), options)
-            with suppress(BudgetSpent):
-                run.sample()
-        return run.result()
+        try:
+            run.sample()
+        except BudgetSpent:
+            if run.result().pf is None:
+                run = start(event.with_effort(last_resort(int(space.budget.remaining), space.dimension)), study)
+                with suppress(BudgetSpent):
+                    run.sample()
+        return Finding(run.result(), run.region())
     except KeyboardInterrupt:
         so_far = run.result()
         if so_far.pf is None:
             raise KeyboardInterrupt from None
         warnings = (*without(Code.BUDGET_REACHED, so_far.warnings), INTERRUPTED)
         raise Interrupted(replace(so_far, warnings=warnings)) from None
-
-
-def _finished(run: Run[Outcome]) -> Outcome:
-    run.sample()
-    return run.result()
 
 
 def common_fields(

@@ -1,4 +1,7 @@
-"""The second-order reliability method: FORM's pf, corrected for the curvature at the design point."""
+"""The second-order reliability method: FORM's pf, corrected for the curvature at the design point.
+
+The formulae are those of Breitung (1984), of Hohenbichler and Rackwitz (1988) and of Tvedt (1983).
+"""
 
 import cmath
 import math
@@ -7,9 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from relcli.events.event import Event
+from relcli.events.region import Finding
 from relcli.methods import form
 from relcli.methods.options import Options
-from relcli.methods.plane import Plane
+from relcli.methods.study import Study
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array, at
 from relcli.results.first_order import FormResult
@@ -35,12 +40,8 @@ class _DoesNotApply(Exception):
     pass
 
 
-def run(space: Space, options: Options) -> FormResult:
-    return form.checked(solve(space, options), options)
-
-
-def plane(space: Space, options: Options) -> Plane:
-    return solve(space, options).plane
+def run(event: Event, study: Study) -> Finding:
+    return form.run_with(solve, event, study)
 
 
 def solve(space: Space, options: Options) -> form.Solution:

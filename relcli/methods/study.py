@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from relcli.methods.options import Options
 from relcli.model.budget import Budget
+from relcli.space.effort import Effort
 
 if TYPE_CHECKING:
     from relcli.model.external import Runner
@@ -17,7 +18,7 @@ class Study(NamedTuple):
     sensitivity: bool = False
     required_beta: float | None = None
     per_step: bool = False  # a requirement or a target is for the worst step of a life
-    is_a_trial: bool = False  # only its β is wanted
+    is_a_trial: bool = False  # only its β is wanted, so no diagnostics run
     light: bool = False  # a lighter search for other design points, for one of many similar runs
     nearby: list[Any] | None = None  # for runs that differ only slightly: what the first has learnt of where to sample
     # These serve all the analyses of one command.
@@ -26,6 +27,9 @@ class Study(NamedTuple):
 
     def using(self, **options: Any) -> Study:
         return self._replace(options=self.options._replace(**options))
+
+    def wants_check(self, effort: Effort) -> bool:
+        return not effort.expensive if self.options.check is None else self.options.check
 
     def for_a_verdict(self) -> Study:
         """With the full search, and with the check unless the user has turned that off."""

@@ -1,35 +1,24 @@
-"""Subset simulation: pf as a product of conditional probabilities of about 0.1 each."""
+"""Subset simulation (Au and Beck 2001): pf as a product of conditional probabilities of about 0.1 each."""
 
 import math
-from contextlib import closing, suppress
-from dataclasses import replace
+from contextlib import closing
 
 from relcli.estimators.estimate import Estimate
 from relcli.estimators.subset import CHAIN_COST, Level, SubsetSimulation, simulate_subsets
-from relcli.methods.options import Options
+from relcli.events.event import Event
+from relcli.events.region import FailureRegion, Finding
 from relcli.methods.runner import carry_out, common_fields
-from relcli.methods.second_opinion import self_check
-from relcli.model.budget import BudgetSpent
-from relcli.notices import Code, Notice
+from relcli.methods.study import Study
 from relcli.results.result import record
 from relcli.results.sampled import SampledResult
 from relcli.sampling.blocks import in_order
 from relcli.sampling.streams import Stream
-from relcli.search.survey import Survey
 from relcli.space.space import Space
 
 _LEAST_IN_A_LEVEL, _MOST_IN_A_LEVEL = 100, 200_000
 _MARGIN = 1.3  # on the level that the pilot calls for, so that one run is usually enough
-_TOO_COMMON_TO_MISS = 0.1  # the first level is a plain sample
-_CLEARLY_MORE = 1.15  # the factor between two intervals that shows a missed region
-_FAR_MORE = 1.5  # the same, for the check's estimate alone
 _NUMBERS_IN_A_LEVEL = 4_000_000
 _USUAL_LEVELS, _CHAIN_LENGTH = 5, 10
-_UNCONFIRMED = Notice(
-    Code.UNSETTLED,
-    "Failure lies in several regions, between which the levels cannot pass, and a check by other samples did not "
-    "confirm this pf. Use --method auto.",
-)
 
 
 @record
@@ -42,8 +31,8 @@ class SubsetResult(SampledResult):
 class SubsetRun:
     """With `n` alone, n samples to a level. Otherwise a pilot sizes the runs that reach the cov, within n samples."""
 
-    def __init__(self, space: Space, options: Options) -> None:
-        self.space, self.options = space, options
+    def __init__(self, event: Event, study: Study) -> None:
+        self.space, self.options = space, options = event.space, study.options
         self.target = options.cov or (None if options.n else space.effort.subset_cov)
         self.largest = max(min(_NUMBERS_IN_A_LEVEL // space.dimension, _MOST_IN_A_LEVEL), 1000)
         self.size = self.samples = 0
@@ -92,7 +81,7 @@ class SubsetRun:
                 for simulation, fork in outcomes:
                     self.space.absorb(fork)
                     self.samples += fork.points
-                    done.append(simulation._replace(failures=simulation.failures[:, :0]))
+                    done.append(simulation._replace(failures=simulation.failures[:, :0]) if done else simulation)
                     self.runs, self.size = done, size
                     if self.target is not None:
                         if self.estimate.reaches(self.target) or not self.estimate.pf:
@@ -119,25 +108,13 @@ class SubsetRun:
         levels = tuple(self.runs[0].levels) if self.runs else ()
         return SubsetResult(method="subset", **fields, runs=len(self.runs), samples_per_level=self.size, levels=levels)
 
+    def region(self) -> FailureRegion:
+        return FailureRegion.of(self.space.joint, None, [first.weighted for first in self.runs[:1]])
+
 
 class _Stopped(Exception):
     pass
 
 
-def run(space: Space, options: Options) -> SubsetResult:
-    result = carry_out(space, options, SubsetRun)
-    if result.pf is None or result.pf > _TOO_COMMON_TO_MISS or space.was_cut_short:
-        return result
-    # The levels follow g downhill, so they can miss a region that g does not lead to, and never know it.
-    with suppress(BudgetSpent):
-        survey = Survey(space.facing_failure()).explore()
-        check, _ = self_check(survey, result.pf)
-        if check.ci[0] >= _CLEARLY_MORE * result.ci[1] or (check.pf or 0) > _FAR_MORE * result.ci[1]:
-            message = f"A check by other samples gives pf = {check.pf:.3g}: the levels have missed a region."
-            notice = Notice(Code.REGIONS_MISSED, f"{message} Use --method auto.")
-            return replace(result, ci=(result.ci[0], check.ci[1]), warnings=(notice, *result.warnings))
-        if len(survey.centres) > 1 and (check.pf or 0) > result.ci[1]:  # a part of pf may lie in a region it missed
-            result = replace(result, ci=(result.ci[0], check.ci[1]))
-        if not check.agrees and len(survey.centres) > 1 and Code.UNSETTLED not in dict(result.warnings):
-            return replace(result, warnings=(_UNCONFIRMED, *result.warnings))
-    return result
+def run(event: Event, study: Study) -> Finding:
+    return carry_out(event, study, SubsetRun)

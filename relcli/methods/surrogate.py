@@ -1,4 +1,7 @@
-"""Active learning of a Gaussian process, for a model whose every evaluation is dear."""
+"""Active learning of a Gaussian process, for a model whose every evaluation is expensive.
+
+It descends from the AK-MCS of Echard, Gayton and Lemaire (2011).
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.estimators.estimate import Estimate
-from relcli.estimators.subset import simulate_subsets
+from relcli.events.event import Event
+from relcli.events.region import FailureRegion, Finding
 from relcli.methods.options import Options
 from relcli.methods.runner import common_fields
+from relcli.methods.study import Study
 from relcli.model.budget import BudgetSpent
 from relcli.notices import Code, Notice
 from relcli.results.result import Interrupted, Named, NoAnswer, Status, by_variable, record
@@ -17,12 +22,12 @@ from relcli.sampling.blocks import keep_freed_memory
 from relcli.search.record import design_point_of, importance_at
 from relcli.search.start import search_from
 from relcli.space.space import Space
-from relcli.surrogate.emulator import Crashing, Emulator, Predicted
+from relcli.surrogate.emulator import Emulator, Predicted
 from relcli.surrogate.guided import guided, learning_for
 from relcli.surrogate.learning import Learning, Round, Weighed
 
 MOST_INPUTS = 150
-_WIDTH, _MOST_CALLS = 0.25, 500
+_WIDTH, MOST_CALLS = 0.25, 500
 _TESTS, _MOST_TESTS = 7, 100
 _SCATTERED_PER_COV, _SCATTERED = 5, (80, 640)  # true samples at each of three widths: the least and the most
 _ROUGH = 0.1  # a cov of the sampling on the prediction
@@ -49,23 +54,27 @@ class SurrogateResult(SampledResult):
     predictions: Named[Prediction] | None = None
 
 
-def run(space: Space, options: Options) -> SurrogateResult:
+def run(event: Event, study: Study) -> Finding:
+    learning = learnt(event.space, study.options)
+    return Finding(result_of(learning, study.options), region_of(learning))
+
+
+def learnt(space: Space, options: Options) -> Learning:
     keep_freed_memory()
     emulator = Emulator(space, f"surrogate {options.seed} {options.batch} {options.cov} {options.check}")
-    if (inputs := int(emulator.varying.sum())) > MOST_INPUTS:
-        reason = f"The model has {inputs:,} random inputs, and a surrogate takes {MOST_INPUTS}. Use --method auto."
-        return replace(result_of(Learning(emulator, 0, 1, 0, 0), options), no_answer=NoAnswer(reason))
+    inputs = int(emulator.varying.sum())
     # A verdict rests on there being no other way to fail, so it is worth a longer look.
     tests = min(20 + 5 * inputs, _MOST_TESTS) if options.check else _TESTS
     learning = Learning(emulator, options.seed, options.batch, 5 * options.cov if options.cov else _WIDTH, tests)
-    most = options.n or _MOST_CALLS
+    most = options.n or MOST_CALLS
 
     def show(latest: Round) -> None:
         low, high = latest.band
         options.progress(latest.calls, min(2 * latest.calls, most), f"pf from {low:.2g} to {high:.2g}")
 
     try:
-        learning.run(most, show)
+        if inputs <= MOST_INPUTS:
+            learning.run(most, show)
     except (BudgetSpent, KeyboardInterrupt) as stop:
         if not learning.rounds:
             raise
@@ -73,32 +82,40 @@ def run(space: Space, options: Options) -> SurrogateResult:
         if isinstance(stop, KeyboardInterrupt):
             so_far = result_of(learning, options)
             raise Interrupted(replace(so_far, warnings=(*so_far.warnings, INTERRUPTED))) from None
-    return result_of(learning, options)
+    return learning
 
 
-def _interval_of(learning: Learning) -> tuple[Estimate, tuple[float, float], float]:
-    """pf, its interval with the prediction's own error, and the probability of the region where the model crashes."""
+def region_of(learning: Learning) -> FailureRegion:
+    return FailureRegion.of(learning.emulator.joint, None, [learning.weighed.weighted] if learning.weighed else [])
+
+
+def not_converged(calls: int) -> Notice:
+    message = f"The surrogate has not converged in {calls:,} calls, so pf may be far out."
+    return Notice(Code.UNSETTLED, f"{message} Raise --n, or use --method auto.")
+
+
+def _interval_of(learning: Learning) -> tuple[Estimate, tuple[float, float]]:
+    """pf, and its interval with the prediction's own error."""
     if (weighed := learning.weighed) is None:
-        return Estimate(), (0.0, 1.0), 0.0
+        return Estimate(), (0.0, 1.0)
     most, estimate, least = map(weighed.estimate, weighed.band)
-    crashes = float(weighed.weights[np.isnan(weighed.band.mean)].sum()) / len(weighed.weights)
-    if not learning.emulator.worked.all():
-        crashes += simulate_subsets(Crashing(learning.emulator), learning.draws, 2000, 1e-15).estimate.pf
-    return estimate, (least.interval[0], min(most.interval[1] + crashes, 1.0)), crashes
+    return estimate, (least.interval[0], min(most.interval[1] + learning.crashes, 1.0))
 
 
 def result_of(learning: Learning, options: Options) -> SurrogateResult:
     emulator, space = learning.emulator, learning.emulator.space
-    estimate, interval, crashes = _interval_of(learning)
+    (estimate, interval), crashes = _interval_of(learning), learning.crashes
     fields = common_fields(space, options, estimate, learning.calls, None)
     fields["ci"], warnings = interval, []
     if estimate.pf:
         fields["cov"] = float(np.log(interval[1] - crashes) - np.log(max(interval[0], estimate.pf / 100))) / 4
+    elif (inputs := int(emulator.varying.sum())) > MOST_INPUTS:
+        reason = f"The model has {inputs:,} random inputs, and a surrogate takes {MOST_INPUTS}. Use --method auto."
+        fields["no_answer"] = NoAnswer(reason)
     elif not space.was_cut_short:
-        fields["no_answer"] = _NEVER if learning.calls < (options.n or _MOST_CALLS) else _NOT_YET
+        fields["no_answer"] = _NEVER if learning.calls < (options.n or MOST_CALLS) else _NOT_YET
     if estimate.pf and not learning.has_converged:
-        message = f"The surrogate has not converged in {learning.calls:,} calls, so pf may be far out."
-        warnings.append(Notice(Code.UNSETTLED, f"{message} Raise --n, or use --method auto."))
+        warnings.append(not_converged(learning.calls))
     elif estimate.pf and not estimate.reaches(_ROUGH):
         warnings.append(Notice(Code.UNSETTLED, "Failure lies in too many regions to be weighed. Use --method auto."))
     if crashes > 0.01 * estimate.pf > 0:
@@ -111,7 +128,7 @@ def result_of(learning: Learning, options: Options) -> SurrogateResult:
     names = emulator.names[:_MOST_SHOWN]
     pairs = (Prediction(tuple(true.tolist()), tuple(found.tolist())) for true, found in emulator.left_out())
     result = replace(result, predictions=Named(zip(names, pairs, strict=False)))
-    return _with_design_point(result, emulator, learning.weighed)
+    return result if emulator.joint.is_conditioned else _with_design_point(result, emulator, learning.weighed)
 
 
 def _with_design_point(result: SurrogateResult, emulator: Emulator, weighed: Weighed) -> SurrogateResult:
@@ -148,3 +165,7 @@ class GuidedRun:
         if self.estimate is None:
             return result
         return replace(result, **common_fields(self.space, self.options, self.estimate, self.space.points, self.cov))
+
+    def region(self) -> FailureRegion:
+        assert self.learning is not None
+        return region_of(self.learning)

@@ -129,8 +129,12 @@ class Runner:
         self._numbers_seen = 0
         self.doubts: tuple[Notice, ...] = ()  # about evaluations that an earlier run made
 
+    @property
+    def has_room(self) -> bool:
+        return self._numbers_seen < _MOST_NUMBERS_SEEN
+
     def remember(self, points: Array) -> None:
-        if self._numbers_seen < _MOST_NUMBERS_SEEN:
+        if self.has_room:
             self.seen.append(points)
             self._numbers_seen += points.size
 

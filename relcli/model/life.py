@@ -1,12 +1,12 @@
 """A structure's steps in time, and what has been observed of it."""
 
-from collections.abc import Callable, Mapping
-from typing import Generic, NamedTuple, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from relcli.formula.tape import Tape
 from relcli.numerics.arrays import Array
-
-Model = TypeVar("Model")  # a model holds its life, and a life holds models
 
 
 class Renewal(NamedTuple):
@@ -31,15 +31,13 @@ class Measurement(NamedTuple):
 
 class Condition(NamedTuple):
     text: str
-    margin: Tape  # negative where it holds
+    tape: Tape  # negative where it holds
     at: float | None
 
 
-class Life(NamedTuple, Generic[Model]):
+class Life(NamedTuple):
     """Without `time` there is one step, and no variable for it."""
 
-    whole: Model  # with time as its last variable, whose coordinate is t minus the last of the times
-    at: Callable[[float], Model]  # an ordinary model, of one step
     times: Array
     name: str = ""  # of time
     unit: str = ""
@@ -51,7 +49,33 @@ class Life(NamedTuple, Generic[Model]):
 
     @property
     def has_evidence(self) -> bool:
-        return bool(self.survived or self.measurements or self.conditions)
+        return bool(self.survived or self.observations)
 
-    def before_the_evidence(self) -> "Life[Model]":
-        return self._replace(survived=0, measurements=(), conditions=())
+    @property
+    def observations(self) -> tuple[Measurement | Condition, ...]:
+        return (*self.measurements, *self.conditions)
+
+    @property
+    def future_times(self) -> list[float]:
+        """Of the observations that come after a step which has not been survived yet."""
+        first = self.times[self.survived] * (1 - 1e-12)
+        return sorted({each.at for each in self.observations if each.at is not None and each.at >= first})
+
+    def with_observations(self, observations: Sequence[Measurement | Condition]) -> "Life":
+        return self._replace(
+            measurements=tuple(each for each in observations if isinstance(each, Measurement)),
+            conditions=tuple(each for each in observations if isinstance(each, Condition)),
+        )
+
+    def before_the_evidence(self) -> "Life":
+        return self._replace(survived=0).with_observations(())
+
+    def up_to(self, end: float, unknown_from: float) -> "Life":
+        """Its steps up to an end, without what is observed from some time on."""
+        known = [each for each in self.observations if each.at is None or each.at < unknown_from]
+        return self._replace(times=self.times[self.times <= end * (1 + 1e-12)]).with_observations(known)
+
+
+def step_of(times: Array, time: float | None) -> int:
+    """The step that ends at or after a time."""
+    return min(int(np.searchsorted(times, (time or 0.0) * (1 - 1e-12))), len(times) - 1)

@@ -13,6 +13,7 @@ from relcli.model.budget import Budget
 from relcli.notices import Code, Notice
 from relcli.numerics.arrays import Array, length, quiet
 
+_FURTHEST = 1e100  # standard deviations to g = 0; a slope so faint, as at the bound of a variable, would overflow
 _KINK = Notice(
     Code.KINK_AT_MEANS, "g has a kink at the means, and FOSM sees only one side of it. Check with --method mc."
 )
@@ -44,7 +45,7 @@ class Point(NamedTuple):
 
     @property
     def usable(self) -> bool:
-        return math.isfinite(self.g) and 0 < self.norm < math.inf
+        return 0 < self.norm < math.inf and abs(self.g) < _FURTHEST * self.norm
 
     @property
     def unit_normal(self) -> Array:

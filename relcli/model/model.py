@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
+from relcli.formula.elements import vector_of
+from relcli.formula.graph import Graph
 from relcli.formula.parser import Formula
 from relcli.formula.tape import Tape
 from relcli.joint.joint import Joint
@@ -54,7 +57,8 @@ class Model(NamedTuple):
     tables: Mapping[str, LookupTable] = {}
     brackets: Mapping[str, tuple[str, str]] = {}  # as written, for the definitions that are equations
     units: Mapping[str, str] | None = None  # if they are converted: those of the definitions, the outputs and g
-    life: Life[Model] | None = None
+    life: Life | None = None  # its time is then the last variable, whose coordinate is t minus the end
+    at_time: Callable[[float], Model] | None = None  # with a life: an ordinary model, in which time is a constant
     quantiled: frozenset[str] = frozenset()  # the variables from whose quantiles some number is made
 
     @property
@@ -64,6 +68,44 @@ class Model(NamedTuple):
     @property
     def names(self) -> tuple[str, ...]:
         return self.joint.names
+
+    @property
+    def clock(self) -> int:
+        """The row of time among the variables, or -1."""
+        return len(self.names) - 1 if self.life and self.life.name else -1
+
+    def at(self, time: float) -> Model:
+        """One step of its life, before any evidence."""
+        return self.at_time(time) if self.at_time else self
+
+    def as_shown(self) -> Model:
+        """For tables and figures, which give a variable that changes with time as it is at the last step."""
+        if not (self.life and self.life.name):
+            return self
+        last = self.at(float(self.life.times[-1]))
+        constants = {name: value for name, value in last.constants.items() if name != self.life.name}
+        return last._replace(life=self.life, at_time=self.at_time, warnings=self.warnings, constants=constants)
+
+    def with_g(self, tape: Tape) -> Model:
+        """With another function of the same variables as its one limit state."""
+        return self._replace(limit_state=self.limit_state._replace(tape=tape), system=None, margin=None)
+
+    def with_formulas(self, graph: Graph, output: Callable[[int], int]) -> Model:
+        """With a formula in place of each output of its external model. `output` gives its node in the graph."""
+        count, node_of = len(self.variables), cache(output)
+
+        def spliced(tape: Tape) -> Tape:
+            return graph.tape(graph.splice(tape, lambda row: graph.input(row) if row < count else node_of(row - count)))
+
+        life = self.life
+        life = life and life.with_observations([each._replace(tape=spliced(each.tape)) for each in life.observations])
+        return self.with_g(spliced(self.limit_state.tape))._replace(external=None, life=life, at_time=None)
+
+    def component(self, name: str) -> Model:
+        """One limit state of its system, alone."""
+        assert self.system is not None
+        at_time = self.at_time and (lambda time: self.at(time).component(name))
+        return self._replace(limit_state=self.system.components[name], system=None, at_time=at_time)
 
     def unit_of(self, name: str) -> str:
         """Of a constant, a variable or VARIABLE.parameter."""
@@ -80,3 +122,7 @@ class Model(NamedTuple):
         """Those that it depends on, directly or through the external model."""
         through = self.external.variables if self.external and self.takes_outputs(tape) else frozenset()
         return sorted(index for index in tape.inputs | through if index < len(self.variables))
+
+    def names_in(self, tape: Tape) -> set[str]:
+        """Of the variables and whole vectors that it depends on, also by way of their parameters."""
+        return {vector_of(self.names[row]) for row in self.joint.with_those_given(self.variables_in(tape))}

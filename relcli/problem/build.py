@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
 from relcli.errors import InputError
@@ -12,7 +12,7 @@ from relcli.formula.parser import Formula
 from relcli.joint.block import Block
 from relcli.joint.joint import joint_of
 from relcli.model.model import Margin, Model, System
-from relcli.notices import Code, Notice, without
+from relcli.notices import Code, Notice
 from relcli.problem.draft import Draft
 from relcli.problem.lint.ambiguities import ambiguities
 from relcli.problem.lint.held import lost_dependence
@@ -27,25 +27,28 @@ from relcli.problem.source import Faults, Refusal
 if TYPE_CHECKING:
     from relcli.model.external import External
 
+_OF_ALL_STEPS = (Code.UNUSED_VARIABLE, Code.ANGLE_IN_DEGREES)  # warnings that one step alone would give wrongly
+
 
 def build_model(draft: Draft, overrides: Mapping[Target, float], faults: Faults) -> Model:
-    """With time it is that of the last step, and its `life` has the rest."""
     if draft.time is None and not draft.observations:
         return _with_outputs(draft, overrides, faults)[0]
+    from relcli.problem.lint.time import doubts_about_time
     from relcli.problem.sections.life import build_life, time_numbers
 
     own = _not_of_time(draft, overrides)
     whole, scope = _with_outputs(draft, own | _clock(draft, overrides, None), faults)
     with faults.collecting("time"):
         numbers = time_numbers(draft.time, scope, overrides) if draft.time else {}
-        life = build_life(draft, scope, whole, partial(_at_time, draft, own), numbers, faults)
+        life = build_life(draft, scope, whole, numbers, faults)
     faults.raise_any()
-    model = life.at(float(life.times[-1])) if draft.time else whole
-    if draft.time:  # at one step g may leave out a variable that it uses at another
-        unused = [notice for notice in whole.warnings if notice.code is Code.UNUSED_VARIABLE]
-        constants = {name: value for name, value in model.constants.items() if name != draft.time.name}
-        model = model._replace(warnings=(*without(Code.UNUSED_VARIABLE, model.warnings), *unused), constants=constants)
-    return model._replace(life=life)
+    model = whole._replace(life=life, at_time=lru_cache(2)(partial(_at_time, draft, own)))
+    if not draft.time:
+        return model
+    # A parameter that is a formula of time has a value, which may be odd, only at a step.
+    at_the_end = model.at(float(life.times[-1])).warnings
+    further = [each for each in at_the_end if each.code not in (*_OF_ALL_STEPS, *dict(whole.warnings))]
+    return model._replace(warnings=(*whole.warnings, *further, *doubts_about_time(draft, model, life)))
 
 
 def build_scope(draft: Draft, overrides: Mapping[Target, float], time: float | None) -> Scope:
@@ -109,10 +112,11 @@ def _build(
     with faults.collecting("model"):
         external = _build_external(draft, scope, len(variables) if not faults.found else None)
     limit_state, structure = build_limit_state(draft, scope, faults)
-    if not limit_state.tape.inputs:
+    is_one_step = draft.time is not None and Target(draft.time.name) in overrides  # where g may well be a constant
+    if not (limit_state.tape.inputs or is_one_step):
         line = next(iter((draft.formulas or draft.components).values())).line
         raise faults.stop("g depends on no random variable, so there is no probability to find.", line)
-    if external and not draft.observations and max(limit_state.tape.inputs) < len(variables):
+    if external and not (draft.observations or is_one_step) and max(limit_state.tape.inputs) < len(variables):
         raise faults.stop("model: g uses none of its outputs. Use one, or take the model out.", draft.model_line)
     held = [name for name, parameter in overrides if vector_of(name) in draft.variables and not parameter]
     constants = scope.constants()

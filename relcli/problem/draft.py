@@ -44,6 +44,14 @@ class VariableDraft(NamedTuple):
     autocorrelation: str = ""
     process: str = ""  # the autocorrelation in time
     fitted: Fitted | None = None  # with data, whose fitted parameters are then among the values
+    by_return_periods: bool = False
+    never_renewed: bool = False  # the file says so
+
+    @property
+    def is_yearly_maximum(self) -> bool:
+        """Plainly so, by the way in which it is stated."""
+        is_yearly = self.by_return_periods or (self.fitted is not None and self.fitted.sample.is_yearly)
+        return (is_yearly or "events" in self.values) and "max_of" not in self.values
 
     @property
     def is_uncertain(self) -> bool:

@@ -67,7 +67,7 @@ VARIABLE = (
     Key("correlation", "That of each pair of a vector's elements."),
     Key("at", "The variable is a random field at these points: a vector, or [x, z] in a plane."),
     Key("autocorrelation", "A field's model and scale_of_fluctuation. With at: t, the variable is a process."),
-    Key("renewed", "With time: the interval at which the variable takes a new, independent value."),
+    Key("renewed", "With time: the interval at which the variable takes a new, independent value; or never."),
 )
 LAYOUT = ("size", "correlation", "at", "autocorrelation", "renewed")
 TIME = (

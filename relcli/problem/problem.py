@@ -160,15 +160,16 @@ def value_of(problem: Problem, name: str) -> float:
     owner, parameter = find_target(problem._draft, name)
     if (life := problem._model.life) and life.name and Target(owner, parameter) in TIME_TARGETS:
         return life.numbers[parameter]
-    known = [*problem._model.names, *problem._model.constants]
+    model = problem._model.as_shown()
+    known = [*model.names, *model.constants]
     if owner not in known:  # a whole vector goes by its first element
         if f"{owner}[1]" not in known:
             raise InputError(f"there is no {owner}. A vector's elements are counted from 1 to its size.")
         owner += "[1]"
-    if owner in problem._model.constants:  # perhaps a variable with no spread
-        return 0.0 if parameter in ("std", "cov") else problem._model.constants[owner]
+    if owner in model.constants:  # perhaps a variable with no spread
+        return 0.0 if parameter in ("std", "cov") else model.constants[owner]
     if not parameter:
-        return problem._model.variables[problem._model.names.index(owner)].distribution.quantile(0.5)
+        return model.variables[model.names.index(owner)].distribution.quantile(0.5)
     value = current_value(*_stated(problem, owner), parameter)
     if not math.isfinite(value):
         raise InputError(f"{name} is not finite in this file, so there is no value to start from.")
@@ -193,5 +194,5 @@ def distribution_with(problem: Problem, variable: str, values: Mapping[str, floa
 
 
 def _stated(problem: Problem, variable: str) -> tuple[Family, Mapping[str, float]]:
-    model = problem._model
+    model = problem._model.as_shown()
     return problem._draft.variables[vector_of(variable)].family, model.variables[model.joint.row_of[variable]].stated

@@ -3,7 +3,7 @@
 from relcli.errors import listing, shorten
 from relcli.formula.tokens import normal_name
 from relcli.problem import keys
-from relcli.problem.draft import Draft, Value
+from relcli.problem.draft import Draft, ObservationDraft, Value, VariableDraft
 from relcli.problem.limits import MAX_VARIABLES
 from relcli.problem.lint.pasted import doubts_in
 from relcli.problem.numbers import plain_number
@@ -64,11 +64,15 @@ def read_problem(root: Node, faults: Faults, default_name: str) -> Draft:
         from relcli.problem.units.convert import convert_units
 
         convert_units(draft, faults)
-    elif len({each.unit for part in (draft.variables, draft.constants) for each in part.values()} - {""}) > 1:
+    elif len({each.unit for each in _with_units(draft)} - {""}) > 1:
         from relcli.problem.units.labels import mixed_labels
 
         draft.source.notices += mixed_labels(draft)
     return draft
+
+
+def _with_units(draft: Draft) -> list[VariableDraft | Value | ObservationDraft]:
+    return [*draft.variables.values(), *draft.constants.values(), *draft.definitions.values(), *draft.observations]
 
 
 def _unknown_key_advice(reader: Reader, entry: Entry) -> str:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from relcli.formula.elements import vector_of
 from relcli.model.life import Life
-from relcli.model.model import Model
 from relcli.numerics.normal import beta_of
 from relcli.render.document import Cell, Chart, Curve, Document, Number, Table, Text
 from relcli.render.life_words import survived_to, when, worst_step
@@ -27,7 +26,7 @@ def life_parts(view: View, result: Result) -> Document:
     return _timeline(view, life, result) + _evidence(view, life, result)
 
 
-def _timeline(view: View, life: Life[Model], result: Result) -> Document:
+def _timeline(view: View, life: Life, result: Result) -> Document:
     if not (rows := (result.timeline or ())[life.survived :]):
         return []
     if view.whole:
@@ -80,14 +79,14 @@ def _betas(ci: tuple[float, float] | None) -> Cell:
     return Number(None, f"{low} to {high}" if ci[0] else f"> {low}")
 
 
-def _whole_timeline(life: Life[Model], rows: Sequence[TimelineRow]) -> Table:
+def _whole_timeline(life: Life, rows: Sequence[TimelineRow]) -> Table:
     header = [life.name, "beta", "pf", "ci_low", "ci_high", "beta_step", "pf_step", "ci_step_low", "ci_step_high"]
     none = (None, None)
     values = [(r.t, r.beta, r.pf, *(r.ci or none), r.beta_step, r.pf_step, *(r.ci_step or none)) for r in rows]
     return Table("Timeline", header, [[*map(figure, row)] for row in values])
 
 
-def _evidence(view: View, life: Life[Model], result: Result) -> Document:
+def _evidence(view: View, life: Life, result: Result) -> Document:
     document: Document = []
     if prior := result.prior:
         rows: list[list[Cell]] = [
@@ -116,7 +115,7 @@ def _has_moved(each: Updated) -> bool:
     return (each.mean, each.std) != (each.prior_mean, each.prior_std)
 
 
-def _moved(view: View, life: Life[Model], posterior: dict[str, Updated]) -> Document:
+def _moved(view: View, life: Life, posterior: dict[str, Updated]) -> Document:
     rows: list[list[Cell]] = []
     for name, elements in view.elements.items():
         each = [posterior[element] for element in elements if element in posterior]

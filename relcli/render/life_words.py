@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 from relcli.errors import listing
-from relcli.model.model import Model
+from relcli.formula.parser import Formula
 from relcli.render.numbers import figure, fixed, given, probability
 from relcli.results.result import Result
 
@@ -20,25 +21,26 @@ _COUNTED = ("year", "season", "month", "week", "day", "hour", "minute", "second"
 class Period(NamedTuple):
     """What a result's lines need to know beyond the result."""
 
-    life: Life[Model] | None = None
+    life: Life | None = None
     per_step: bool = False
+    definitions: Mapping[str, Formula] = {}
 
 
-def duration(life: Life[Model], length: float) -> str:
+def duration(life: Life, length: float) -> str:
     plural = "s" if _one(life) in _COUNTED and length != 1 else ""
     return f"{given(float(length)).text} {_one(life)}{plural}".strip()
 
 
-def _one(life: Life[Model]) -> str:
+def _one(life: Life) -> str:
     """The unit in the singular, as a file may say year or years."""
     return life.unit.removesuffix("s") if life.unit.removesuffix("s") in _COUNTED else life.unit
 
 
-def moment(life: Life[Model], time: float) -> str:
+def moment(life: Life, time: float) -> str:
     return f"{life.name} = {duration(life, time)}"
 
 
-def survived_to(life: Life[Model]) -> float:
+def survived_to(life: Life) -> float:
     """The end of the last whole step that has been survived."""
     return float(life.times[life.survived - 1]) if life.survived else 0.0
 
@@ -49,7 +51,7 @@ def worst_step(result: Result) -> TimelineRow | None:
     return max(rows, key=lambda row: row.pf_step or 0.0, default=None)
 
 
-def time_lines(life: Life[Model], names: list[str]) -> list[str]:
+def time_lines(life: Life, names: list[str]) -> list[str]:
     """`names` are those of the variables, with a vector's only once."""
     if not life.name:
         return []
@@ -61,7 +63,7 @@ def time_lines(life: Life[Model], names: list[str]) -> list[str]:
     return lines + [f"{_change(life, renewal)}: {listing(group, most=10)}." for renewal, group in groups.items()]
 
 
-def _change(life: Life[Model], renewal: Renewal | None) -> str:
+def _change(life: Life, renewal: Renewal | None) -> str:
     if renewal is None:
         return "The same for life"
     if not renewal.steps:
@@ -70,7 +72,7 @@ def _change(life: Life[Model], renewal: Renewal | None) -> str:
     return f"New and independent every {(_one(life) or 'step') if length == 1 else duration(life, length)}"
 
 
-def evidence_lines(life: Life[Model]) -> list[str]:
+def evidence_lines(life: Life) -> list[str]:
     lines = [f"Observed: no failure up to {moment(life, survived_to(life))}."] if life.survived else []
     lines += dict.fromkeys(f"Observed: {each.text} held{when(life, each)}." for each in life.conditions)
     for each in life.measurements:
@@ -80,17 +82,17 @@ def evidence_lines(life: Life[Model]) -> list[str]:
     return lines
 
 
-def when(life: Life[Model], observation: Measurement | Condition) -> str:
+def when(life: Life, observation: Measurement | Condition) -> str:
     return "" if observation.at is None else f" at {moment(life, observation.at)}"
 
 
-def step_shown(life: Life[Model], result: Result) -> str:
+def step_shown(life: Life, result: Result) -> str:
     """What FORM's design point is of."""
     at = [] if result.shown_at is None else [f"at {moment(life, result.shown_at)}"]
     return ", ".join(at + ["before the evidence"] * life.has_evidence)
 
 
-def scope_phrases(life: Life[Model], result: Result) -> list[str]:
+def scope_phrases(life: Life, result: Result) -> list[str]:
     """What the answer is for."""
     given_what = ", given the evidence" if life.has_evidence else ""
     before = [f"β before it = {fixed(result.prior.beta).text}"] if result.prior and result.prior.beta else []
@@ -100,7 +102,7 @@ def scope_phrases(life: Life[Model], result: Result) -> list[str]:
     return [f"That is for the {'remaining' if life.survived else 'whole'} life, {span}{given_what}."]
 
 
-def worst_step_phrases(life: Life[Model], row: TimelineRow) -> list[str]:
+def worst_step_phrases(life: Life, row: TimelineRow) -> list[str]:
     numbers = [f"β = {fixed(row.beta_step).text}", f"pf = {probability(row.pf_step).text}"]
     return ["Worst step:", moment(life, row.t), *numbers]
 
@@ -117,7 +119,7 @@ def solution_lines(scope: Period, solved: Solved, result: Result) -> list[list[s
     if life is None or solved.value is None:
         return []
     if solved.name != "time.end":
-        tests = [each for each in result.observations or () if _uses(life.whole, each.holds, solved.name)]
+        tests = [each for each in result.observations or () if _uses(scope.definitions, each.holds, solved.name)]
         return [
             ["Chance of failing the test:", f"{figure(100 * each.pf, 2).text} % (that {each.holds} does not hold)"]
             for each in tests[:3]
@@ -130,10 +132,10 @@ def solution_lines(scope: Period, solved: Solved, result: Result) -> list[list[s
     return [*first, ["Remaining life:", f"{left}, with {meaning}" if last > start else "none"]]
 
 
-def _uses(model: Model, formula: str, name: str) -> bool:
+def _uses(definitions: Mapping[str, Formula], formula: str, name: str) -> bool:
     words, waiting = set[str](), [formula]
     while waiting:
         new = set(re.findall(r"\w+", waiting.pop())) - words
         words |= new
-        waiting += [model.definitions[word].text for word in new if word in model.definitions]
+        waiting += [definitions[word].text for word in new if word in definitions]
     return name in words

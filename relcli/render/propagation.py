@@ -1,7 +1,6 @@
 """The distribution of one quantity, as a document."""
 
 from relcli.model.life import Life
-from relcli.model.model import Model
 from relcli.render.document import Bar, Cell, Document, Table, Text, Verdict
 from relcli.render.numbers import count, digits_to_resolve, figure, fixed, given
 from relcli.render.steps.mc import histogram_table
@@ -18,7 +17,7 @@ def propagation_row(result: Propagation) -> Table:
     return Table("", ["problem", "of", "unit", "samples", *numbers, "warnings", "error"], [row])
 
 
-def propagation_parts(result: Propagation, whole: bool, life: Life[Model] | None) -> Document:
+def propagation_parts(result: Propagation, whole: bool, life: Life | None) -> Document:
     name = result.of
     if result.mean is None or result.std is None or not result.converged:
         return [Verdict([f"{name}: no answer.", result.reason or "Its values are too large."], "bad")]

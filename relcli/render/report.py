@@ -76,7 +76,7 @@ def report_page(model: Model, calculation: Calculation, provenance: Provenance, 
 
 def summary_of(model: Model, calculation: Calculation, further: Further) -> Document:
     """The answer, and that of each further section."""
-    lines: Document = [*verdicts(calculation.verdict, Period(model.life, calculation.per_step))]
+    lines: Document = [*verdicts(calculation.verdict, Period(model.life, calculation.per_step, model.definitions))]
     if any(isinstance(outcome, Results | Calibration) for outcome in further):
         lines = [
             line for line in lines if not (isinstance(line, Verdict) and line.phrases[-1].startswith("MET"))

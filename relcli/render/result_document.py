@@ -17,7 +17,7 @@ def result_document(
     model: Model, result: Result, changes: Mapping[str, float], whole: bool = False, per_step: bool = False
 ) -> Document:
     view = View(model, whole, importance_of(result))
-    scope = Period(model.life, per_step)
+    scope = Period(model.life, per_step, model.definitions)
     trials = [trials_table(result.solved, scope)] if result.solved and (result.solved.trials or not model.life) else []
     body = [*working(view, result), *additions(view, result)]
     if model.life:

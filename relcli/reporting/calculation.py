@@ -63,7 +63,7 @@ def calculate(problem: Problem, method: str | None, study: Study) -> Calculation
     if method is None and sampled.converged and (model.life or not confirmed):
         verdict = sampled
     if required is not None:
-        is_open = study.per_step or judge(verdict, required, sampled).verdict == "open"
+        is_open = model.life is not None or judge(verdict, required, sampled).verdict == "open"
         verdict = decided(model, verdict, study, required) if is_open else with_verdict(verdict, required, sampled)
     for_histogram = None
     has_none = sampled.scenarios or not METHODS[answering(sampled).method].counts

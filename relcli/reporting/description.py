@@ -110,7 +110,7 @@ def describe(model: Model) -> Description:
     system, warnings = model.system, model.warnings
     if g is not None and not math.isfinite(g):
         warnings += (Notice(Code.UNDEFINED_AT_MEANS, "g is undefined at the means. Check the formula."),)
-    if notice := out_of_range(model.joint, scales=(1.0,)):
+    if model.joint.conditionals and (notice := out_of_range(model.joint)):
         warnings += (notice,)
     return Description(
         problem=model.name,
@@ -145,7 +145,7 @@ def describe(model: Model) -> Description:
     )
 
 
-def _time_summary(life: Life[Model]) -> TimeSummary:
+def _time_summary(life: Life) -> TimeSummary:
     end, step, survived = (life.numbers[key] for key in ("end", "step", "survived"))
 
     def change(renewal: Renewal) -> ChangeSummary:
@@ -155,7 +155,7 @@ def _time_summary(life: Life[Model]) -> TimeSummary:
     return TimeSummary(life.name, life.unit, end, step, survived, len(life.times), changing)
 
 
-def _observations(life: Life[Model]) -> tuple[HoldsSummary | MeasuredSummary, ...]:
+def _observations(life: Life) -> tuple[HoldsSummary | MeasuredSummary, ...]:
     return (
         *(HoldsSummary(each.text, each.at) for each in life.conditions),
         *(MeasuredSummary(each.text, each.at, each.value, each.std, each.readings) for each in life.measurements),

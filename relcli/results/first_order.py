@@ -1,8 +1,10 @@
 """The results of the methods that linearise g, for one limit state and for a system."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
+from relcli.numerics.arrays import Array
 from relcli.results.result import Named, Result, record
 
 
@@ -69,6 +71,15 @@ class SystemResult(Result):
     bounds: tuple[float, float] | None = None
     bounded: Named[float] | None = None  # the most that each remote component's pf can be
     check: Check | None = None
+
+
+class Plane(NamedTuple):
+    """A component of a system, linearised. Without a β it has no `alpha`."""
+
+    result: Result
+    alpha: Array | None = None  # a unit vector in u
+    points: Sequence[Array] = ()  # in u, on the edge of its failure and worth sampling around
+    by_moments: bool = False  # `alpha` is instead each derivative times its variable's std, over the std of g
 
 
 def with_check(result: Result, check: Check | None) -> Result:

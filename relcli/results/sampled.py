@@ -1,5 +1,6 @@
 """What the results of all sampling methods share."""
 
+from dataclasses import replace
 from typing import Any, TypedDict, cast
 
 from relcli.errors import listing
@@ -7,9 +8,13 @@ from relcli.joint.joint import Joint
 from relcli.notices import Code, Notice
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array
+from relcli.results.first_order import check_of, with_check
 from relcli.results.result import Named, NoAnswer, Result, record
 
 INTERRUPTED = Notice(Code.INTERRUPTED, "Stopped by Ctrl-C. This is the estimate so far.")
+CUT_SHORT = Notice(
+    Code.UNSETTLED, "The run was stopped before it had finished looking for failure and checking its answer."
+)
 NOT_IN_PF = "They are not in pf; the interval's upper end counts them as failures."
 
 
@@ -52,6 +57,24 @@ def shared_by(result: SampledResult) -> SampledFields:
 def answering(result: Result) -> Result:
     """The run that gave the answer, where one method has handed over to another."""
     return result._answering if isinstance(result, SampledResult) else result
+
+
+def sampled_interval(result: Result) -> tuple[float, float] | None:
+    """Of pf: its own, or that of its check."""
+    if isinstance(result, SampledResult):
+        return result.ci if result.converged else None
+    return check.ci if (check := check_of(result)) else None
+
+
+def reaching_up_by(probability: float, result: Result) -> Result:
+    """With so much more at the upper end of that interval."""
+    low, high = sampled_interval(result) or (0.0, 0.0)
+    ci, check = (low, min(high + probability, 1.0)), check_of(result)
+    return (
+        replace(result, ci=ci)
+        if isinstance(result, SampledResult)
+        else with_check(result, check and check._replace(ci=ci))
+    )
 
 
 def beta_error(result: Result) -> float:

@@ -100,7 +100,6 @@ class Stream(IntEnum):
     SENSITIVITY = 13
     EVIDENCE = 14
     INDICES = 15
-    TAILS = 16
 
 
 class Draws:

@@ -34,7 +34,7 @@ def branch_point(space: Space, branch: Tape, solved: dict[Hashable, Nearest | No
     """
     if not branch.inputs or any(node.routine is SORT for node in branch.nodes):  # no gradient sees a sort's ties
         return None
-    if len(space.joint.names) < max(_MANY_VARIABLES, 2 * len(branch.inputs)):
+    if space.joint.is_conditioned or len(space.joint.names) < max(_MANY_VARIABLES, 2 * len(branch.inputs)):
         return _design_point(space.part(branch))
     space.clock.tick(_TO_RESTRICT + _TO_TRACE * len(branch.nodes))
     from relcli.joint.restriction import Restriction
@@ -68,24 +68,24 @@ def cell_point(space: Space, cell: Cell, known: Array | None) -> Nearest | None:
     if not g.inputs and not space.side * g.nodes[-1].value < 0:
         return None
     parts = [(space.part(tape), sign) for tape, sign in ((outside, 1.0), (g, space.side)) if tape.inputs]
-    return _by_tangent_planes(parts) or _by_a_full_search(space.part(_all_of(parts)))
+    nearest, is_inside = common_point(parts, np.zeros(space.dimension))
+    return nearest if is_inside else _by_a_full_search(space.part(_all_of(parts)))
 
 
-def _by_tangent_planes(parts: Sequence[tuple[Space, float]]) -> Nearest | None:
-    """The nearest point at which one or two functions, each times its sign, are negative."""
-    u = np.zeros(parts[0][0].dimension)
+def common_point(parts: Sequence[tuple[Space, float]], u: Array) -> tuple[Nearest | None, bool]:
+    """The nearest point at which one or two functions, each times its sign, are negative; and whether they are."""
     for _ in range(_PLAIN_STEPS):
         points = [(part.point(u), sign) for part, sign in parts]
         if not all(point.usable for point, _ in points):
-            return None
+            return None, False
         normals = np.array([sign * point.unit_normal for point, sign in points])
         limits = np.array([-sign * point.linear_beta - _INSIDE for point, sign in points])
         before, alone = u, (min(limit, 0.0) * normal for limit, normal in zip(limits, normals, strict=True))
         single = next((each for each in alone if (normals @ each <= limits + _INSIDE / 2).all()), None)
         u = np.linalg.lstsq(normals, limits)[0].astype(float) if single is None else single
         if length(u - before) < _NEAR_ENOUGH and all(sign * part.value(u) < 0 for part, sign in parts):
-            return Nearest(u, on_corner=single is None)
-    return None
+            return Nearest(u, on_corner=single is None), True
+    return Nearest(u, on_corner=single is None), False
 
 
 def _all_of(parts: Sequence[tuple[Space, float]]) -> Tape:

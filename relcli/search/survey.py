@@ -26,6 +26,7 @@ _MOST_MISSES = 3  # searches in a row that find nothing new
 _ITERATIONS = 40
 # In standard deviations.
 _SAME_POINT = 0.05
+_SAME_REGION = 0.5  # a knot in a table often has a minimum on each side
 _FURTHER = 5.0  # a point this much beyond the nearest is not worth a search
 _FURTHER_IF_LIGHT = 1.0
 _ON_THE_SURFACE = 1e-5
@@ -36,6 +37,7 @@ _SAME_DIRECTION = 0.8  # the cosine within which another start would lead to the
 _NEGLIGIBLE = 1e-6  # the subset simulation ends at this share of the nearest point's pf
 _JUST_PAST, _SETTLERS = 1.1, 6
 _UNFOUND_SHARE = 0.05
+_RIVAL = 0.01  # another design point's pf, as a share of the nearest one's
 _SAMPLES_FOR_SEARCHES = 0.3  # the share of a method's samples, where their number is limited
 # Counted nanoseconds.
 _USUAL_COST = 400  # of a sample; a dearer g gets fewer scattered ones
@@ -53,6 +55,7 @@ class Survey:
         self.dead_ends: list[Array] = []  # on the edge of failure, but with no design point to converge to
         self.failures: list[Array] = []
         self.subsets: SubsetSimulation | None = None
+        self.is_explored = False
         self._unfound = 0.0  # roughly the probability of the regions that were seen, but were too many to search
 
     @property
@@ -80,11 +83,40 @@ class Survey:
         return [point for point in points if length(point) < reach]
 
     @property
+    def rivals(self) -> list[float]:
+        """The distances of the other design points that would add noticeably to pf."""
+        least = _RIVAL * normal.cdf(-self.nearest)
+        return [distance for distance in self._other_distances if normal.cdf(-distance) >= least]
+
+    @property
+    def accounts_for_all(self) -> bool:
+        """Whether every failure that is near enough to matter lies beyond, or nearly beyond, some tangent plane."""
+        points, size = self.centres, self.space.dimension
+        failures = np.hstack([np.empty((size, 0)), *self.failures])
+        if points and size <= FEW_VARIABLES:  # with more, a widely drawn sample's distance says little of its region
+            # 12 in |u|² is a factor of 400 in density, and each variable's own scatter adds up to 4.
+            failures = failures[:, np.square(failures).sum(axis=0) < length(points[0]) ** 2 + 12 + 4 * size]
+        return bool(beyond_a_plane(points, failures, _BELONGS_IF_LIGHT).all())
+
+    @property
+    def others_share(self) -> float:
+        """What all the other points would add as planes, as a share of the nearest one's pf."""
+        distances = [*self._other_distances, *map(length, self.points)]
+        return sum(normal.cdf(-distance) for distance in distances) / max(normal.cdf(-self.nearest), 1e-300)
+
+    @property
+    def _other_distances(self) -> list[float]:
+        nearest, *others = self.design_points
+        return [found.distance for found in others if length(found.end.u - nearest.end.u) > _SAME_REGION]
+
+    @property
     def _nearest_known(self) -> float:
         return min([self.nearest, *map(length, self.points)])
 
     def explore(self) -> "Survey":
-        space, effort = self.space, self.effort
+        if self.is_explored:
+            return self
+        space, effort, self.is_explored = self.space, self.effort, True
         if not effort.expensive and not self.points:
             self._follow_cells()
             if self.found and self.found[0].steps[-1].kind == "corner" and self.found[0].on_corner:
@@ -210,9 +242,10 @@ class Survey:
                     break
                 unexplained &= failures[:, chosen] @ failures < _SAME_DIRECTION * radii[chosen] * radii
         # The failures that are left are taken to stand for as much probability each as those that were explained.
-        left = int(np.count_nonzero(unexplained))
+        # Those that lie nearly beyond a known plane do not count, since the samples around its point reach them.
         if misses < _MOST_MISSES and new:
-            self._allow_for(left / (at_first - left), new)
+            remote = unexplained & ~beyond_a_plane(self.centres, failures, _BELONGS_IF_LIGHT)
+            self._allow_for(np.count_nonzero(remote) / (at_first - np.count_nonzero(unexplained)), new)
 
     def _was_among_the_points(self, u: Array) -> bool:
         """If so, it leaves them, having had a search of its own."""

@@ -46,14 +46,14 @@ class Emulator:
         self.space, self.joint, state = space, space.joint, space.limit_state
         self.costly = state if isinstance(state, ExternalLimitState) else None
         count = len(self.joint.names)
-        self._rows = sorted(row for row in state.tape.inputs if row >= count) if self.costly else [count]
+        self.rows = sorted(row for row in state.tape.inputs if row >= count) if self.costly else [count]
         probes = Draws(0, Stream.PROBES).normal(space.dimension, _TYPICAL)
         with quiet():
             typical = self._inputs(self.joint.x_of(probes))
             far = self._inputs(self.joint.x_of(np.clip(4 * probes, -8, 8)))
         typical = typical[:, np.isfinite(typical).all(axis=0)]
-        self.inputs, self.values = np.empty((len(typical), 0)), np.empty((len(self._rows), 0))
-        if self._rows:
+        self.inputs, self.values = np.empty((len(typical), 0)), np.empty((len(self.rows), 0))
+        if self.rows:
             self._borrow(purpose, typical)
         own = np.ptp(typical, axis=1) > 0
         self.varying: Mask = np.ptp(np.hstack([typical, self.inputs]), axis=1) > 0
@@ -61,7 +61,7 @@ class Emulator:
         self._scalings = self._scalings_for(typical, far, own)
         self._thin_out()
         self.borrowed, self.inflation = self.inputs.shape[1], 1.0
-        self._outputs = [OutputProcess(self._scalings) for _ in self._rows]
+        self.outputs = [OutputProcess(self._scalings) for _ in self.rows]
         self._learnt = 0
 
     def _borrow(self, purpose: str, typical: Array) -> None:
@@ -70,7 +70,7 @@ class Emulator:
             constants = [node.value for node in self.costly.tape.nodes]
             key = hashlib.sha256(repr((purpose, constants, np.float32(typical[:, :4]).tolist())).encode()).hexdigest()
             self.inputs, values = self.costly.runner.earlier(key)
-            self.values = values[np.array(self._rows) - len(self.joint.names)]
+            self.values = values[np.array(self.rows) - len(self.joint.names)]
 
     def _scalings_for(self, typical: Array, far: Array, own: Mask) -> list[Inputs]:
         """The inputs as they are, and then with logarithms of any that are always positive."""
@@ -85,7 +85,7 @@ class Emulator:
     def names(self) -> list[str]:
         """Of the outputs that are learnt."""
         count = len(self.joint.names)
-        return [self.costly.external.solver.outputs[row - count] for row in self._rows] if self.costly else ["g"]
+        return [self.costly.external.solver.outputs[row - count] for row in self.rows] if self.costly else ["g"]
 
     def _inputs(self, x: Array) -> Array:
         return self.costly.external.inputs_at(x) if self.costly else x[self.space.limit_state.variables]
@@ -124,7 +124,7 @@ class Emulator:
         x, state = self.joint.x_of(u), self.space.limit_state
         if self.costly:
             whole = self.costly.with_outputs(x)
-            g, values = state.tape.evaluate(whole.__getitem__, x.shape[1]), whole[self._rows]
+            g, values = state.tape.evaluate(whole.__getitem__, x.shape[1]), whole[self.rows]
         else:
             g = state.values(x)
             values = g[None]
@@ -141,18 +141,18 @@ class Emulator:
         worked = self.worked
         if self._learnt < (count := int(worked.sum())):
             self._learnt = count
-            for output, values in zip(self._outputs, self.values, strict=True):
+            for output, values in zip(self.outputs, self.values, strict=True):
                 output.learn(self.inputs[self.varying][:, worked], values[worked])
 
     def _g(self, x: Array, outputs: Sequence[Array]) -> Array:
         if not self.costly:
             return outputs[0]
-        columns = dict(zip(self._rows, outputs, strict=True))
+        columns = dict(zip(self.rows, outputs, strict=True))
         return self.space.tape.evaluate(lambda row: columns[row] if row in columns else x[row], x.shape[1])
 
     def mean(self, x: Array) -> Array:
         inputs = self._inputs(x)[self.varying]
-        return self._g(x, [output.mean(inputs) for output in self._outputs])
+        return self._g(x, [output.mean(inputs) for output in self.outputs])
 
     def within(self, space: Space) -> "Emulator | None":
         """What it has learnt, for the same problem with other numbers. None if they change an input that was fixed."""
@@ -166,7 +166,7 @@ class Emulator:
         """g, and how far it moves with each output at the low end of its range, and at the high end."""
         x = self.joint.x_of(u)
         inputs = self._inputs(x)[self.varying]
-        lows, means, highs = zip(*(each.range(inputs, STDS * self.inflation) for each in self._outputs), strict=True)
+        lows, means, highs = zip(*(each.range(inputs, STDS * self.inflation) for each in self.outputs), strict=True)
         g = self._g(x, means)
 
         def moves_to(ends: Sequence[Array]) -> Array:
@@ -176,7 +176,7 @@ class Emulator:
         return g, moves_to(lows), moves_to(highs)
 
     def band(self, u: Array) -> Band:
-        if not self._rows:
+        if not self.rows:
             g = self.space.values(u)
             return Band(g, g, g)
         g, down, up = self._moves(u)
@@ -184,13 +184,18 @@ class Emulator:
         above = np.linalg.norm(np.maximum(np.maximum(down, up), 0), axis=0)
         return Band(g - below, g, g + above)
 
+    def signs_at(self, u: Array) -> Array:
+        """For each output: 1 if g rises with it at most of these points, and otherwise -1."""
+        _, down, up = self._moves(u) if self.rows else (u, u[:0], u[:0])
+        return np.where((up - down).sum(axis=1) >= 0, 1.0, -1.0)
+
     def correlation(self, u: Array) -> Array:
         """Of g's errors at these points."""
         _, down, up = self._moves(u)
         slopes, inputs = up - down, self._inputs(self.joint.x_of(u))[self.varying]
         slopes = np.nan_to_num(slopes / np.linalg.norm(slopes, axis=0))
         total = np.zeros((u.shape[1], u.shape[1]))
-        for output, slope in zip(self._outputs, slopes, strict=True):
+        for output, slope in zip(self.outputs, slopes, strict=True):
             if slope.any():
                 total += output.correlation(inputs) * np.outer(slope, slope)
         return total
@@ -205,7 +210,7 @@ class Emulator:
 
     def left_out(self) -> list[tuple[Array, Array]]:
         """For each output: its values, and what the other points predict for each."""
-        return [(values[self.worked], each.left_out()) for each, values in zip(self._outputs, self.values, strict=True)]
+        return [(values[self.worked], each.left_out()) for each, values in zip(self.outputs, self.values, strict=True)]
 
 
 class Failing(PerformanceFunction):

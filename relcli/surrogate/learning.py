@@ -1,6 +1,7 @@
 """The rounds of active learning: evaluate, learn and weigh, until what is in doubt is a small part of pf."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from relcli.numerics.arrays import Array
 from relcli.numerics.normal import beta_of
 from relcli.sampling.streams import Draws, Stream
 from relcli.surrogate.choosing import first_points, most_telling, tests_of
-from relcli.surrogate.emulator import STDS, Band, Emulator, Failing
+from relcli.surrogate.emulator import STDS, Band, Crashing, Emulator, Failing
 
 _LEVEL, _FLOOR = 1000, 1e-15
 _IN_A_ROW = 3  # rounds with a narrow band
@@ -49,6 +50,12 @@ class Weighed(NamedTuple):
         squares = float(shares @ shares)
         cov = max(squares - 1 / len(g), 0) ** 0.5
         return Estimate(min(float(weights.sum()) / len(g), 1.0), cov, squares**2 / float((shares**4).sum()))
+
+    @property
+    def weighted(self) -> tuple[Array, Array]:
+        """Those that are predicted to fail, and the probability that each stands for."""
+        fails = self.band.mean < 0
+        return self.u[:, fails], self.weights[fails] / len(fails)
 
     def drawn(self, g: Array, count: int) -> Array:
         """Points at which g is negative, by their own probability."""
@@ -115,6 +122,16 @@ class Learning:
         self.calls += len(g)
         self._failures = np.c_[self._failures, u[:, g < 0]]
         return g
+
+    @cached_property
+    def crashes(self) -> float:
+        """The probability of the region where g is undefined, or where the model fails. It is asked for at the end."""
+        if (weighed := self.weighed) is None:
+            return 0.0
+        undefined = float(weighed.weights[np.isnan(weighed.band.mean)].sum()) / len(weighed.weights)
+        if self.emulator.worked.all():
+            return undefined
+        return undefined + simulate_subsets(Crashing(self.emulator), self.draws, 2000, 1e-15).estimate.pf
 
     def _is_surprised_at(self, u: Array) -> bool:
         """Evaluates them. A surprise is failure, or nearly, where the prediction was sure of safety, or the reverse."""

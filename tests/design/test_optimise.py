@@ -6,9 +6,9 @@ import pytest
 from scipy import integrate, stats
 
 import relcli
+from relcli.analysis.verdict import held_to
 from relcli.design import betas
 from relcli.design.descent import Descent, Goal
-from relcli.design.holding import held_to
 from relcli.design.varied import varied_in
 from relcli.errors import InputError
 from relcli.methods.options import Options

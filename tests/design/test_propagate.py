@@ -9,7 +9,6 @@ import relcli
 from benchmarks.spread import INDICES, QUANTILES
 from relcli.design import propagate as propagator
 from relcli.design import shares
-from relcli.methods.life import states
 from tests.support import codes, normal, problem
 
 FILE = """
@@ -113,7 +112,7 @@ def test_given_a_measurement_it_is_the_conjugate_posterior(std):
 
 def test_rare_evidence_has_fewer_samples_and_the_rarest_is_refused(monkeypatch):
     monkeypatch.setattr(propagator, "WORK", 1e8)
-    monkeypatch.setattr(states, "WORK", 1e8)
+    monkeypatch.setattr("relcli.methods.life.given.WORK", 1e8)
     result, exact = relcli.propagate(problem("x", "x", observations=[{"holds": "x > 3"}])), stats.truncnorm(3, np.inf)
     assert 1000 <= result.samples < 10_000
     assert_moments(result, exact.mean(), exact.std())

@@ -1,13 +1,13 @@
 """What the evidence has done: how each variable has moved, and whether the model expected it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from relcli.joint.joint import Joint
-from relcli.methods.life.importance import ratio_of
-from relcli.methods.life.sampling import LifeRun
+from relcli.events.life import LifeEvent
+from relcli.methods.life.importance import LifeTally, ratio_of
+from relcli.model.life import Life
 from relcli.notices import Code, Notice
 from relcli.numerics.arrays import Array
 from relcli.results.additions import Observed, Updated
@@ -23,25 +23,26 @@ _UNCOVERED = Notice(
 )
 
 
-def posterior_of(run: LifeRun, prior: Joint) -> Named[Updated]:
+def posterior_of(event: LifeEvent, tally: LifeTally, kept: Sequence[tuple[Array, Array]]) -> Named[Updated]:
     """A variable that nothing links to the evidence keeps its own figures."""
-    assert run.tally is not None
-    course = run.setting.course
-    informed = set().union(*(course.rows_in(tape) for _, tape in course.observations))
-    informed |= {row for row in course.rows_in(course.tape) if course.survived and row not in course.moving}
-    for block in course.joint.conditionals:
-        informed |= set() if (informed - {course.clock}).isdisjoint(block.given.tolist()) else {block.row}
-    total, first, second = run.tally.moments
+    state, life, prior = event.limit_state, event.life, event.model.as_shown().joint
+    informed = set().union(*(state.rows_in(each.tape) for each in life.observations))
+    informed |= {row for row in state.rows_in(state.tape) if life.survived and row not in state.moving}
+    for block in state.joint.conditionals:
+        informed |= set() if (informed - {state.clock}).isdisjoint(block.given.tolist()) else {block.row}
+    total, first, second = tally.moments
     means, stds = first / total, np.sqrt(np.maximum(second / total - (first / total) ** 2, 0))
-    x, weights = (np.concatenate(parts, axis=-1) for parts in zip(*run.kept, strict=True))
+    x, weights = (np.concatenate(parts, axis=-1) for parts in zip(*kept, strict=True))
     found = []
     for name, law in zip(prior.names, prior.distributions, strict=True):
-        row, before = course.joint.row_of[name], (law.mean, law.std)
+        row, before = state.joint.row_of[name], (law.mean, law.std)
         if row not in informed:
             found.append((name, Updated(*before, *before, ())))
             continue
         density = _density(x[row], weights) if len(informed) <= _MOST_DRAWN or "[" not in name else ()
-        found.append((name, Updated(float(means[row] + run.setting.centre[row]), float(stds[row]), *before, density)))
+        found.append(
+            (name, Updated(float(means[row] + event.evidence.typical[row]), float(stds[row]), *before, density))
+        )
     return Named(found)
 
 
@@ -55,23 +56,20 @@ def _density(x: Array, weights: Array) -> tuple[tuple[float, float], ...]:
     return tuple(zip(((edges[1:] + edges[:-1]) / 2).tolist(), heights.tolist(), strict=True))
 
 
-def observed_in(run: LifeRun) -> tuple[Observed, ...]:
-    assert run.tally is not None
-    pairs = zip(run.setting.course.conditions, run.tally.broken.T, strict=True)
+def observed_in(life: Life, tally: LifeTally) -> tuple[Observed, ...]:
+    pairs = zip(life.conditions, tally.broken.T, strict=True)
     return tuple(Observed(condition.text, ratio_of(sums).pf) for condition, sums in pairs)
 
 
-def surprises(run: LifeRun) -> Iterator[Notice]:
-    assert run.tally is not None
-    course, measured = run.setting.course, run.setting.measured
-    if (chance := measured.surprise()) < _SURPRISING:
+def surprises(event: LifeEvent, tally: LifeTally) -> Iterator[Notice]:
+    if (chance := event.evidence.surprise()) < _SURPRISING:
         told = f"a chance of {chance:.1g}" if chance > 1e-300 else "no chance"
         yield Notice(
             Code.SURPRISING_OBSERVATIONS, f"Measurements so far from what is expected have {told}. {_LIKELY_WRONG}"
         )
-    chance = ratio_of(run.tally.evidence[:, 0]).pf
+    chance = ratio_of(tally.evidence[:, 0]).pf
     if 0 < chance < _SURPRISING and not math.isclose(chance, 1):
-        what = "What was observed to hold" if course.conditions else "Survival for so long"
+        what = "What was observed to hold" if event.life.conditions else "Survival for so long"
         yield Notice(Code.SURPRISING_OBSERVATIONS, f"{what} had a chance of only {chance:.1g}. {_LIKELY_WRONG}")
-    if not measured.is_covered:
+    if not event.evidence.is_covered:
         yield _UNCOVERED

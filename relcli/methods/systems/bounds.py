@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from relcli.formula.ranges import range_of
-from relcli.methods.second_opinion import self_check
+from relcli.methods.second_opinion import opinion_on
 from relcli.numerics import normal
 from relcli.numerics.arrays import length
 from relcli.search.survey import Survey
@@ -30,5 +30,5 @@ def sampled_bound(space: Space, negligible: float) -> float:
     nearest = min(map(length, survey.centres), default=math.inf)
     seen = max(normal.cdf(-nearest), survey.subsets.estimate.pf if survey.subsets else 0.0)
     if _MARGIN * seen < negligible:
-        seen = max(seen, self_check(survey, negligible)[0].ci[1])
+        seen = max(seen, opinion_on(survey, negligible).check.ci[1])
     return min(_MARGIN * seen, 1.0)

@@ -11,6 +11,8 @@ import numpy as np
 
 from relcli.errors import listing
 from relcli.estimators.planes import bounds, system_pf
+from relcli.events.event import Event
+from relcli.events.region import FailureRegion, Finding, Searched
 from relcli.formula.elements import vector_of
 from relcli.formula.tape import Tape
 from relcli.formula.tokens import normal_name
@@ -18,8 +20,6 @@ from relcli.joint.joint import Joint
 from relcli.joint.restriction import Restriction
 from relcli.methods import METHODS
 from relcli.methods.options import Options
-from relcli.methods.plane import Plane
-from relcli.methods.second_opinion import check_if_wanted
 from relcli.methods.systems.bounds import proven_bound, sampled_bound
 from relcli.methods.systems.widening import Widening
 from relcli.model.budget import BudgetSpent
@@ -29,7 +29,7 @@ from relcli.model.system import Gate
 from relcli.notices import Code, Notice
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array
-from relcli.results.first_order import SystemResult
+from relcli.results.first_order import Plane, SystemResult
 from relcli.results.result import Deferred, Named, NoAnswer, Result, Status, finite, signed_beta
 from relcli.search.start import first_search
 from relcli.search.survey import Survey
@@ -117,8 +117,16 @@ def _in_all_variables(plane: Plane, model: _Part, part: _Part, is_brief: bool) -
     )
 
 
-def run_by_planes(space: Space, system: System, method: str, plane_of: PlaneOf, options: Options) -> SystemResult:
+def run_by_planes(event: Event, method: str, plane_of: PlaneOf, options: Options) -> Finding:
+    space, system = event.space, event.model.system
+    assert system is not None
     components = components_of(space, system, plane_of, options)
+    survey = Survey(space, points=_known_points(system.logic, [each.plane for each in components]))
+    region = FailureRegion([Searched(survey)] if METHODS[method].is_checked else [])
+    return Finding(_combined(space, system, method, components), region)
+
+
+def _combined(space: Space, system: System, method: str, components: list[Component]) -> SystemResult:
     planes, members = [each.plane for each in components], sorted(system.logic.members())
     # One with no answer is taken as never failing, until its bound is known. No logic can fail more for that.
     betas = np.nan_to_num([signed_beta(plane.result) for plane in planes], nan=np.inf)
@@ -140,20 +148,18 @@ def run_by_planes(space: Space, system: System, method: str, plane_of: PlaneOf, 
         return replace(result, no_answer=NoAnswer(f"There is no answer for {names}. {unanswered[0].reason}"))
     if pf is None:
         return replace(result, no_answer=_TOO_MANY)
-    is_checked = METHODS[method].is_checked
-    if pf in _CERTAIN and is_checked:  # and a check cannot confirm that
+    if pf in _CERTAIN and METHODS[method].is_checked:  # and a check cannot confirm that
         return replace(result, no_answer=_CERTAIN[pf])
     low, high = bounds(system.logic, betas, correlation)
     left_out = sum(bound for name, bound in remote.items() if result.components[name].pf is None)
     pf = min(min(max(pf, low), high) + left_out, 1.0)
-    result = replace(
+    return replace(
         result,
         pf=pf,
         beta=finite(normal.beta_of(pf)),
         bounds=(low, min(high + left_out, 1.0)),
         component_correlations=_by_name(list(system.components), correlation),
     )
-    return _checked(result, space, _known_points(system.logic, planes), options) if is_checked else result
 
 
 def _correlation(joint: Joint, planes: list[Plane]) -> Array:
@@ -230,10 +236,3 @@ def _known_points(logic: Gate, planes: list[Plane]) -> list[Array]:
     if any(signed_beta(plane.result) <= 0 for plane in alone):  # the median fails, and these are not near it
         return []
     return [point for plane in alone for point in plane.points]
-
-
-def _checked(result: SystemResult, space: Space, points: list[Array], options: Options) -> SystemResult:
-    several = Code.MULTIPLE_DESIGN_POINTS in dict(result.warnings)
-    cause = "a component with another failure region" if several else "curvature of the components' failure surfaces"
-    check, notices = check_if_wanted(space, Survey(space, points=points).explore, result, options, lambda _: cause)
-    return replace(result, check=check, warnings=(*notices, *result.warnings))

@@ -75,7 +75,7 @@ def suspicions(draft: Draft, model: Model, graph: Graph) -> Iterator[Notice]:
         yield Notice(Code.DOUBTFUL_ENCODING, f"{message} Save it as UTF-8.")
     yield from _unused(draft, model)
     yield from _odd_variables(model)
-    yield from _angles_in_degrees(model, graph)
+    yield from _angles_in_degrees(model, graph, draft.time.name if draft.time else "")
     yield from _angles_converted_twice(model)
     yield from _sign_of_g(model)
     yield from _coarse_formats(model)
@@ -86,8 +86,7 @@ def suspicions(draft: Draft, model: Model, graph: Graph) -> Iterator[Notice]:
 
 
 def _unused(draft: Draft, model: Model) -> Iterator[Notice]:
-    rows = model.joint.with_those_given(model.variables_in(model.limit_state.tape))
-    used = {vector_of(model.names[row]) for row in rows} | model.quantiled
+    used = model.names_in(model.limit_state.tape) | model.quantiled
     named = {name for formula in draft.all_formulas() for name in (*formula.names, *formula.tables)}
     used |= variables_in(draft, [value for each in draft.observations for value in each.values.values()], deep=True)
     random = set(map(vector_of, model.names))
@@ -120,14 +119,16 @@ def _odd_variables(model: Model) -> Iterator[Notice]:
             yield Notice(Code.FAR_TRUNCATION, f"{message} Its ends are values of {name}, not numbers of stds.")
 
 
-def _angles_in_degrees(model: Model, graph: Graph) -> Iterator[Notice]:
+def _angles_in_degrees(model: Model, graph: Graph, time: str) -> Iterator[Notice]:
     in_degrees = [index for index, variable in enumerate(model.variables) if _unit_of(variable) in _DEGREES]
     for tape in map(graph.tape, islice(graph.angles, 20)):
         if model.takes_outputs(tape) or min(tape.inputs, default=0) < 0:  # an equation's unknown is below 0
             continue
         angle = Expansion(tape, model.joint.means)
         unconverted = dict.fromkeys(vector_of(model.names[row]) for row in in_degrees if abs(angle.gradient[row]) > 0.1)
-        if unconverted or abs(angle.value) > 2 * math.pi + 1e-9:
+        # The phase of a season or a tide goes round many times in a life.
+        turns = model.names[-1] == time and abs(angle.gradient[-1]) * model.joint.means[-1] > math.pi
+        if unconverted or (abs(angle.value) > 2 * math.pi + 1e-9 and not turns):
             what = (
                 f"{listing(unconverted)} is in degrees"
                 if unconverted

@@ -18,6 +18,10 @@ _MODELS = keys.spellings(keys.AUTOCORRELATIONS)
 
 
 def with_layout(reader: Reader, variable: VariableDraft, entries: dict[str, Entry]) -> VariableDraft:
+    node = entries["renewed"].node if "renewed" in entries else None
+    if isinstance(node, Scalar) and keys.fold(node.text) == "never" and "never" not in reader.own_names:
+        variable = variable._replace(never_renewed=True)
+        entries = {key: entry for key, entry in entries.items() if key != "renewed"}
     layout: dict[str, Value] = {key: reader.value(entries[key]) for key in _NUMBERS if key in entries}
     if "renewed" in entries and not reader.time:
         raise Refusal("renewed needs the steps of a life. Add time: {end: 50, step: 1}.", entries["renewed"].line)

@@ -1,7 +1,7 @@
 """Reads `time` and `observations`, and works out the steps, how each variable changes, and what was observed."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from relcli.formula.operations import COMPARISONS, TESTS
 from relcli.formula.parser import Formula
 from relcli.formula.tape import Tape
 from relcli.formula.vectors import elements_of, nearly_whole
+from relcli.joint.joint import Joint
 from relcli.model.life import Condition, Life, Measurement, Renewal
 from relcli.model.model import Model
 from relcli.numerics.arrays import Array
@@ -100,12 +101,11 @@ def _times_of(numbers: Mapping[str, float], line: int) -> tuple[Array, int]:
 def build_life(
     draft: Draft,
     scope: Scope,
-    whole: Model,
-    at: Callable[[float], Model],
+    model: Model,
     numbers: Mapping[str, float],
     faults: Faults,
-) -> Life[Model]:
-    life = Life(whole, at, np.zeros(1))
+) -> Life:
+    life = Life(np.zeros(1))
     if time := draft.time:
         times, survived = _times_of(numbers, time.line)
         life = life._replace(
@@ -117,20 +117,17 @@ def build_life(
             if renewal := _renewal(stated, scope, numbers.get("step", 1.0)):
                 renewals[name] = renewal
     life = life._replace(renewals=renewals)
-    _refuse_ties(draft, life, faults)
+    _refuse_ties(draft, model.joint, life, faults)
     found: list[Measurement | Condition] = []
     for observation in draft.observations:
         with faults.collecting("observations"):
-            found += _observed(observation, scope, life)
+            found += _observed(observation, scope, model, life)
             if len(found) > MAX_OBSERVATIONS:
                 raise faults.stop(
                     f"observations: there are more than the limit of {MAX_OBSERVATIONS:,}.", observation.line
                 )
     faults.raise_any()
-    return life._replace(
-        measurements=tuple(each for each in found if isinstance(each, Measurement)),
-        conditions=tuple(each for each in found if isinstance(each, Condition)),
-    )
+    return life.with_observations(found)
 
 
 def _renewal(stated: VariableDraft, scope: Scope, step: float) -> Renewal | None:
@@ -149,9 +146,7 @@ def _renewal(stated: VariableDraft, scope: Scope, step: float) -> Renewal | None
     return Renewal(steps)
 
 
-def _refuse_ties(draft: Draft, life: Life[Model], faults: Faults) -> None:
-    joint = life.whole.joint
-
+def _refuse_ties(draft: Draft, joint: Joint, life: Life, faults: Faults) -> None:
     def renewal(row: int) -> Renewal | None:
         return life.renewals.get(vector_of(joint.names[row]))
 
@@ -176,7 +171,7 @@ def _keeps_up(own: Renewal | None, other: Renewal | None) -> bool:
     return (other.steps or 1) % (own.steps or 1) == 0
 
 
-def _observed(stated: ObservationDraft, scope: Scope, life: Life[Model]) -> Iterator[Measurement | Condition]:
+def _observed(stated: ObservationDraft, scope: Scope, model: Model, life: Life) -> Iterator[Measurement | Condition]:
     """A vector is one observation for each element."""
     values, graph = stated.values, scope.graph
     formula = values.get("holds") or values["measured"]
@@ -196,14 +191,14 @@ def _observed(stated: ObservationDraft, scope: Scope, life: Life[Model]) -> Iter
         readings.setdefault(what_and_when, []).append((own.get("value", 0), own.get("std", 1)))
     for (node, at), pairs in readings.items():
         is_a_test, tape = graph.nodes[node].operation in TESTS, graph.tape(node)
-        if not tape.inputs - ({len(life.whole.names) - 1} if life.name else set()):
+        if not tape.inputs - ({len(model.names) - 1} if life.name else set()):
             if "holds" in values and not tape.inputs and graph.value_of(node):
                 continue
             raise Refusal(f"{text} depends on no random variable.", stated.line)
         if is_a_test != ("holds" in values):
             fix = "Give an inequality under holds, such as R > 75, and a quantity under measured."
             raise Refusal(f"{text} is {'' if is_a_test else 'not '}a test. {fix}", stated.line)
-        _check_time(text, tape, at, life, stated.line)
+        _check_time(text, tape, at, model, life, stated.line)
         if is_a_test:
             yield Condition(text, _margin(tape), at)
             continue
@@ -213,9 +208,8 @@ def _observed(stated: ObservationDraft, scope: Scope, life: Life[Model]) -> Iter
         yield Measurement(text, tape, at, mean, std, len(pairs), scatter)
 
 
-def _check_time(text: str, tape: Tape, at: float | None, life: Life[Model], line: int) -> None:
-    whole = life.whole
-    names = {vector_of(whole.names[row]) for row in whole.joint.with_those_given(whole.variables_in(tape))}
+def _check_time(text: str, tape: Tape, at: float | None, model: Model, life: Life, line: int) -> None:
+    names = model.names_in(tape)
     if at is None and (changing := sorted(names & {life.name, *life.renewals})):
         raise Refusal(f"{text} depends on {listing(changing)}, so say when it was observed, as in at: 20.", line)
     if at is not None and not life.name:

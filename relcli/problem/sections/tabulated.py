@@ -131,8 +131,8 @@ def _without_idle(rows: list[_Row]) -> list[_Row]:
 
 def read_tabulated(
     reader: Reader, entries: dict[str, Entry], line: int, others: tuple[str, ...]
-) -> tuple[Family, dict[str, Value]]:
-    """The family of this one variable, and the entries of its lists. The `others` are keys that are read elsewhere."""
+) -> tuple[Family, dict[str, Value], str]:
+    """The family of this one variable, the entries of its lists, and its kind. The `others` are read elsewhere."""
     own = _own_entries(reader, entries, others)
     kinds = [kind for kind in KINDS if kind in own]
     if len(kinds) != 1 or "values" not in own:
@@ -140,12 +140,12 @@ def read_tabulated(
         raise Refusal(f"{takes} Give each as a list, or with file as a column's name or number.", line)
     curve = StatedCurve(kinds[0], _interpolation(reader, own.get("interpolation")) or KINDS[kinds[0]].interpolation)
     if "file" in own:
-        return Family("tabulated", (_from_file(reader, curve, own),)), {}
+        return Family("tabulated", (_from_file(reader, curve, own),)), {}, curve.kind
     values, given = (_read_list(reader, key, own[key]) for key in ("values", curve.kind))
     if len(values) != len(given):
         fix = "Give one for each value, with no comma inside a number."
         raise Refusal(f"values has {len(values)} entries and {curve.kind} has {len(given)}. {fix}", line)
-    return Family("tabulated", (ParameterSet((*values, *given), curve.from_lists, _MOVES),)), values | given
+    return Family("tabulated", (ParameterSet((*values, *given), curve.from_lists, _MOVES),)), values | given, curve.kind
 
 
 def _own_entries(reader: Reader, entries: dict[str, Entry], others: tuple[str, ...]) -> dict[str, Entry]:

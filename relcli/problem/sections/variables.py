@@ -111,10 +111,10 @@ def _read_fitted(reader: Reader, name: str, word: str, entries: dict[str, Entry]
 def _read_tabulated(reader: Reader, name: str, entries: dict[str, Entry], line: int) -> VariableDraft:
     from relcli.problem.sections.tabulated import read_tabulated
 
-    family, values = read_tabulated(reader, entries, line, (*LABELS, *MODIFIER_KEYS))
+    family, values, kind = read_tabulated(reader, entries, line, (*LABELS, *MODIFIER_KEYS))
     values |= _read_values(reader, name, family, {key: entries[key] for key in MODIFIER_KEYS if key in entries})
     unit, description = reader.text_under("unit", entries), reader.text_under("description", entries)
-    return VariableDraft(name, line, family, values, unit, description)
+    return VariableDraft(name, line, family, values, unit, description, by_return_periods=kind == "return_period")
 
 
 def read_constant(reader: Reader, entry: Entry) -> Value:

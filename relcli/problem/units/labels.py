@@ -7,7 +7,7 @@ from typing import NamedTuple
 from relcli.formula.operations import COMPARISONS
 from relcli.formula.parser import Formula, PostfixStep
 from relcli.notices import Code, Notice
-from relcli.problem.draft import Draft
+from relcli.problem.draft import Draft, ObservationDraft
 from relcli.problem.source import Refusal
 from relcli.problem.units.spelling import Powers, powers_of, text_of, times, written
 
@@ -38,6 +38,8 @@ def mixed_labels(draft: Draft) -> list[Notice]:
         formulas = {"g": Formula("", (*capacity.steps, *demand.steps, PostfixStep("apply", "-", 2, 0)))}
     for key, formula in formulas.items():
         labels.read(key, formula)
+    for observation in draft.observations:
+        labels.compare(observation)
     fix = "Units are only labels here. Add 'units: convert' to the file, or write the factor, or mend the label."
     return [Notice(Code.MIXED_UNITS, f"{labels.found} {fix}")] if labels.found else []
 
@@ -70,6 +72,17 @@ class _Labels:
             else:
                 stack.append((self._name(step.text) if step.kind == "name" else _applied(step, terms), end))
         return stack[0][0]
+
+    def compare(self, observation: ObservationDraft) -> None:
+        """The readings' unit with that of the quantity. Unless a number may convert it, any difference counts."""
+        formula = (observation.values.get("holds") or observation.values["measured"]).content
+        term = self.read("observations", formula)
+        if term and term.powers and observation.unit and isinstance(formula, Formula) and not self.found:
+            with suppress(Refusal):
+                readings = _Term(powers_of(observation.unit))
+                if _disagree(term, readings) or (term.slack == 1 and _ratio(term, readings) != 1):
+                    told = f"{formula.text} is in {written(term.powers)}, and its readings are in {observation.unit}"
+                    self.found = f"In observations, {told}."
 
     def _name(self, name: str) -> _Term | None:
         draft = self.draft

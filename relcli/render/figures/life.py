@@ -40,7 +40,7 @@ def _movement(each: Updated) -> float:
     return moved if math.isfinite(moved) else 0.0
 
 
-def _timeline(life: Life[Model], result: Result, kind: str, axes: Axes) -> None:
+def _timeline(life: Life, result: Result, kind: str, axes: Axes) -> None:
     def height(pf: float | None) -> float:
         return math.nan if not pf or (pf >= 1 and kind == "β") else beta_of(pf) if kind == "β" else pf
 

@@ -94,7 +94,7 @@ def _step_panels(model: Model, result: Result) -> list[Panel]:
     assert model.life is not None
     if not isinstance(result, FormResult | SystemResult):
         return []
-    step = model.life.at(float(model.life.times[-1]) if result.shown_at is None else result.shown_at)
+    step = model.at(float(model.life.times[-1]) if result.shown_at is None else result.shown_at)
     if isinstance(result, FormResult):
         own = result.design_points[0].beta if result.design_points else None
         panels = _form_panels(step, replace(result, beta=own))

@@ -11,6 +11,12 @@ from relcli.results.result import Result
 
 def method_parts(view: View, result: Result) -> Document:
     module = "system" if isinstance(result, SystemResult) else METHODS[result.method].module
-    module = "life" if view.model.life else "scenarios" if result.scenarios else module
+    module = (
+        "life"
+        if view.model.life and result.method not in ("auto", "surrogate")
+        else "scenarios"
+        if result.scenarios
+        else module
+    )
     document: Document = import_module(f"relcli.render.steps.{module}").parts(view, result)
     return document

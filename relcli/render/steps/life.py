@@ -18,12 +18,12 @@ def parts(view: View, result: Result) -> Document:
     if isinstance(result, SampledResult):
         row: list[Cell] = [count(result.samples), count(result.evaluations), precision(result.cov)]
         return [Table(f"Sampling (seed {result.seed})", ["samples", "evaluations of g", "cov"], [row])]
-    if isinstance(result, FormResult):
+    if isinstance(result, FormResult) and result.iterations:
         own = form.search_parts(view, result)
     elif isinstance(result, SystemResult):
         own = system.parts(view, replace(result, check=None))
     else:
-        return []
+        return form.check_line(check_of(result), result.pf)
     why = " That step matters most, and the answer takes all the steps as a series system." if life.name else ""
     lead = Text([f"FORM's working is shown {step_shown(life, result)}, so its own β is not the answer.{why}"])
     return [lead, *own, *form.check_line(check_of(result), result.pf)]
