@@ -15,7 +15,7 @@ from relcli.model.model import Model
 from relcli.notices import Code, Notice, without
 from relcli.numerics.arrays import quiet
 from relcli.results.first_order import check_of
-from relcli.results.result import OUT_OF_EVALUATIONS, Interrupted, NoAnswer, Result, Status
+from relcli.results.result import OUT_OF_EVALUATIONS, Interrupted, NoAnswer, Result, Status, unanswered
 from relcli.results.sampled import CUT_SHORT, SampledResult, answering
 
 _RAN_OUT = Notice(Code.BUDGET_REACHED, "The evaluations ran out. Raise --max-evaluations.")
@@ -44,18 +44,14 @@ def finding_of(model: Model, study: Study) -> Finding:
             except Interrupted as interruption:
                 finding = Finding(interruption.result)
             except BudgetSpent:
-                finding = Finding(_unanswered(model, study, OUT_OF_EVALUATIONS))
+                finding = Finding(unanswered(model.name, study.method, OUT_OF_EVALUATIONS))
             finding = finding if study.is_a_trial else diagnosed(event, finding, study)
         except SolverBroken as stop:
-            finding = Finding(_unanswered(model, study, NoAnswer(str(stop), Status.BROKEN)))
+            finding = Finding(unanswered(model.name, study.method, NoAnswer(str(stop), Status.BROKEN)))
         result = _completed(event, finding.result)
     if Code.INTERRUPTED in dict(result.warnings):
         raise Interrupted(result)
     return finding._replace(result=result)
-
-
-def _unanswered(model: Model, study: Study, why: NoAnswer) -> Result:
-    return Result(problem=model.name, method=study.method, evaluations=0, no_answer=why)
 
 
 def _rests_on_a_search(result: Result) -> bool:

@@ -6,13 +6,12 @@ from contextlib import closing
 from dataclasses import replace
 from typing import NamedTuple
 
-from relcli.design.sweep import STRETCH, sweep
-from relcli.errors import InputError, Unsuited
+from relcli.design.sweep import STRETCH, row_of, sweep
 from relcli.methods import METHODS
 from relcli.methods.study import Study
-from relcli.problem.problem import Problem, with_values
+from relcli.problem.problem import Problem
 from relcli.problem.tabular.cases import Case
-from relcli.results.result import Named, NoAnswer, Result, Status
+from relcli.results.result import Named, NoAnswer, Result, Status, unanswered
 from relcli.sampling.blocks import available_cores
 
 _LEAST_PARTS = 16
@@ -31,21 +30,11 @@ class _Job(NamedTuple):
         if self.solver is None:
             found = sweep(self.problem, [case.values for case in good], self.study) if good else iter(())
         else:
-            found = map(self._solved, good)
+            found = (row_of(self.problem, case.values, self.study, self.solver) for case in good)
         return [self._labelled(case, self._refused(case.error) if case.error else next(found)) for case in cases]
 
-    def _solved(self, case: Case) -> Result:
-        assert self.solver is not None
-        try:
-            return self.solver(with_values(self.problem, case.values), self.study)
-        except Unsuited:
-            raise
-        except InputError as refusal:
-            return self._refused(refusal.faults[0].message)
-
     def _refused(self, why: str) -> Result:
-        reason = NoAnswer(why, Status.NOT_VALID)
-        return Result(problem=self.problem.name, method=self.study.method, evaluations=0, no_answer=reason)
+        return unanswered(self.problem.name, self.study.method, NoAnswer(why, Status.NOT_VALID))
 
     def _labelled(self, case: Case, result: Result) -> Result:
         if result.status is Status.NOT_VALID and not case.error:

@@ -1,7 +1,7 @@
 """One result for each point of a line or a grid of parameter values."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -10,7 +10,7 @@ from relcli.errors import InputError, Unsuited
 from relcli.methods import METHODS
 from relcli.methods.study import Study
 from relcli.problem.problem import Problem, changes_of, target_of, with_values
-from relcli.results.result import Named, NoAnswer, Result, Status, signed_beta
+from relcli.results.result import Named, NoAnswer, Result, Status, signed_beta, unanswered
 
 MOST_POINTS = 100_000
 STRETCH = 20
@@ -75,16 +75,20 @@ def sweep(problem: Problem, points: Sequence[Point], study: Study) -> Iterator[R
 
 
 def _at(problem: Problem, point: Point, study: Study) -> Result:
+    return replace(row_of(problem, point, study, examine), set=Named(point.items()))
+
+
+def row_of(problem: Problem, values: Point, study: Study, find: Callable[[Problem, Study], Result]) -> Result:
+    """No error in one row stops the others."""
     try:
-        result = examine(with_values(problem, point), study)
+        return find(with_values(problem, values), study)
     except Unsuited:
         raise
     except InputError as refusal:
-        reason = refusal.faults[0].message
-        result = Result(
-            problem=problem.name, method=study.method, evaluations=0, no_answer=NoAnswer(reason, Status.NOT_VALID)
-        )
-    return replace(result, set=Named(point.items()))
+        return unanswered(problem.name, study.method, NoAnswer(refusal.faults[0].message, Status.NOT_VALID))
+    except Exception as error:
+        reason = f"A fault in relcli stopped this analysis ({type(error).__name__}: {error}). Please report it."
+        return unanswered(problem.name, study.method, NoAnswer(reason))
 
 
 def _alike(full: Result, light: Result) -> bool:

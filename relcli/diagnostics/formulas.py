@@ -56,7 +56,10 @@ def formulas_of(event: Event, keeps_sign: bool = False) -> Event | None:
 
 def seen_by(event: Event) -> Array:
     """The points at which an external model has been: rows of variables, and then of its outputs."""
-    points = np.hstack(event.runner.seen) if event.runner and event.runner.seen else np.empty((0, 0))
+    if event.runner is None or event.model.external is None:
+        return np.empty((0, 0))
+    rows = len(event.model.names) + len(event.model.external.solver.outputs)  # one step alone has no row for time
+    points = np.hstack([np.empty((rows, 0)), *(each for each in event.runner.seen if len(each) == rows)])
     points = points[:, np.isfinite(points).all(axis=0)]
     return np.unique(points[:, :: points.shape[1] // _MOST_POINTS + 1], axis=1) if points.size else points
 

@@ -27,7 +27,7 @@ def diagnose(event: Event, finding: Finding, study: Study) -> Finding:
         f"It cannot fail: g is at least {least:.4g} over the whole range of every variable. "
         "If failure is not truly impossible, check their bounds."
     )
-    others = without(Code.NO_FAILURES, result.warnings)
     if result.converged:
+        others = without(Code.NO_FAILURES, result.warnings)
         return Finding(replace(result, warnings=(Notice(Code.NO_FAILURES, message), *others)))
-    return Finding(replace(result, warnings=others, no_answer=NoAnswer(message, Status.NEVER_FAILS)))
+    return Finding(replace(result, no_answer=NoAnswer(message, Status.NEVER_FAILS)))

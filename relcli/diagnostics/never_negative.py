@@ -4,12 +4,12 @@ import numpy as np
 
 from relcli.diagnostics.formulas import seen_by
 from relcli.events.event import Event
+from relcli.events.kinds import event_of
 from relcli.events.region import Finding
 from relcli.formula.tape import CONSTANT, Tape
+from relcli.methods.estimate import estimate
 from relcli.methods.options import Options
 from relcli.methods.study import Study
-from relcli.model.budget import Budget
-from relcli.model.limit_state import LimitState
 from relcli.model.model import Model
 from relcli.notices import Code
 from relcli.numerics.arrays import Array
@@ -17,8 +17,6 @@ from relcli.problem.lint.suspicions import modes_of, never_negative
 from relcli.results.first_order import FormResult, SystemResult
 from relcli.results.result import Result
 from relcli.results.sampled import SampledResult
-from relcli.space.effort import LIGHT
-from relcli.space.space import Space
 
 _LARGEST_RATIO = 10.0
 _CLIPPED = 3  # samples with a g of exactly 0
@@ -39,17 +37,17 @@ def diagnose(event: Event, finding: Finding, study: Study) -> Finding:
         if seen.size and model.takes_outputs(tape):
             sign = _sign_in_values(model, tape, seen, isinstance(result, SampledResult))
         if sign is None and not _subtracts(tape):
-            if not (isinstance(own, FormResult) or model.takes_outputs(tape)):
-                own = _by_form(model, tape)
+            if not isinstance(own, FormResult):
+                own = _by_form(model.component(name) if name else model)
             sign = _sign_at_design_point(model, own) if isinstance(own, FormResult) else None
         notices += [never_negative(name, sign)] if sign else []
     return finding.warned(*notices)
 
 
-def _by_form(model: Model, tape: Tape) -> Result:
-    from relcli.methods.form import solve
-
-    return solve(Space(model.name, LimitState(model.joint, tape, Budget()), LIGHT), Options()).result
+def _by_form(model: Model) -> Result | None:
+    if model.external is not None:
+        return None
+    return estimate(event_of(model, light=True), Study("form", Options(check=False))).result
 
 
 def _sign_in_values(model: Model, tape: Tape, seen: Array, sampled: bool) -> str | None:

@@ -183,7 +183,7 @@ def first_mixture(
         return SamplingDensity(size)
     *clouds, pool = np.split(settle(event, draws, starts), _CHAINS_AT_A_POINT * np.arange(1, len(probed) + 1), axis=1)
     components = [*map(_component_at, probed, clouds), *map(MixtureComponent.unit, points[len(probed) :])]
-    others = fitted_to(pool[:, ~_near_any(components, pool)])
+    others = fitted_to(pool[:, ~near_any(components, pool)])
     shares = [*(_shares(points) if points else []), *[max(len(points) / _MOST_SHARED, 1.0)] * len(others)]
     centres = points or [component.centre for component in others]
     return SamplingDensity(size, components + others, shares, _outlier(centres, _WIDE_SHARE / 3))
@@ -196,7 +196,7 @@ def _component_at(point: Array, cloud: Array) -> MixtureComponent:
     return fit_component(moved, np.full(moved.shape[1], 1 / moved.shape[1]), point)
 
 
-def _near_any(components: Sequence[MixtureComponent], u: Array) -> Mask:
+def near_any(components: Sequence[MixtureComponent], u: Array) -> Mask:
     """Whether some component would give each point a weight not far above that of its own centre."""
     radii2 = np.square(u).sum(axis=0)
     near = np.zeros(u.shape[1], dtype=bool)

@@ -213,6 +213,15 @@ class LifeEvent(Event):
         picking = np.tile(np.reshape(self.evidence.picking(chart), (-1, 1)), w.shape[1])
         return np.vstack([w[fixed_axes(self.limit_state)], picking, w[self.limit_state.changing]])
 
+    def lifted_component(self, component: MixtureComponent, chart: int) -> MixtureComponent:
+        """It is as narrow as its chart's share, in the coordinate that picks that."""
+        centre, axes = self.lifted(component.centre[:, None], chart)[:, 0], self.lifted(component.axes, chart)
+        if not self.evidence.picking(chart):
+            return component._replace(centre=centre, axes=axes)
+        picker = np.arange(self.dimension) == self.limit_state.fixed
+        axes, width = np.c_[axes * ~picker[:, None], picker], 1 / len(self.evidence.charts)
+        return MixtureComponent(centre, axes, np.r_[component.stds, width], component.bulk)
+
     def lowered(self, points: Array) -> Array:
         """The reverse, for any chart."""
         state = self.limit_state

@@ -220,6 +220,10 @@ def signed_beta(result: Result) -> float:
     return {Status.NEVER_FAILS: math.inf, Status.ALWAYS_FAILS: -math.inf}.get(result.status, math.nan)
 
 
+def unanswered(problem: str, method: str, why: NoAnswer) -> Result:
+    return Result(problem=problem, method=method, evaluations=0, no_answer=why)
+
+
 def plain(value: Any) -> Any:
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None

@@ -12,6 +12,8 @@ from benchmarks.case import lognormal
 from benchmarks.dependent import generate_dependent
 from benchmarks.generated import WAYS, attempt
 from benchmarks.hard_cases import union
+from relcli.diagnostics import check
+from relcli.methods.second_opinion import second_opinion
 from relcli.results.first_order import Check
 from tests.external.models import function_model
 from tests.support import PROBLEMS, codes, normal, problem
@@ -200,7 +202,7 @@ def test_a_region_from_which_a_models_search_strays(cli, monkeypatch):
 def test_subsets_across_several_regions_need_their_check_to_agree(monkeypatch, g, is_settled):
     """The levels can crowd into one region, and then give too low a pf with a narrow interval."""
     rough = Check("subset", tail(4), (tail(4) / 6, tail(4) * 6), "undecided")
-    monkeypatch.setattr("relcli.methods.subset.self_check", lambda *_: (rough, []))
+    monkeypatch.setattr(check, "second_opinion", lambda *given: second_opinion(*given)._replace(check=rough))
     result = relcli.run(problem(g, {"A": normal(), "B": normal()}), "subset", cov=0.2, seed=1)
     assert ("unsettled" not in codes(result)) == is_settled
 

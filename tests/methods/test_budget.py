@@ -5,7 +5,7 @@ import json
 import pytest
 
 import relcli
-from relcli.methods import METHODS, Method
+from relcli.methods import METHODS
 from tests.external.models import VARIABLES
 from tests.methods.test_never_silently_wrong import CASES
 from tests.support import codes, problem, shipped
@@ -52,9 +52,3 @@ def test_a_run_that_is_cut_short_says_so():
 def test_a_sweep_is_the_same_under_a_budget(cli):
     arguments, text = ["sweep", "-", "--over", "x1.mean=0:0.1:4", "--json"], json.dumps(ISLAND.data)
     assert cli(*arguments, "--max-evaluations", 1e9, stdin=text) == cli(*arguments, stdin=text)
-
-
-def test_a_method_that_has_not_declared_systems_is_refused_one(monkeypatch):
-    monkeypatch.setitem(METHODS, "new", Method("New", "fosm", ()))
-    with pytest.raises(ValueError, match="new cannot analyse a system"):
-        relcli.run(shipped("portal-frame"), "new")

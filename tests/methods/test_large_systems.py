@@ -139,7 +139,8 @@ def test_a_nearer_region_of_an_unlikely_component_is_found():
 
 
 def test_the_check_finds_a_region_that_the_components_searches_missed(monkeypatch):
-    monkeypatch.setattr(form, "plane", lambda space, _: form.solve(space.with_effort(EXPENSIVE), Options()).plane)
+    solve = form.solve
+    monkeypatch.setattr(form, "solve", lambda space, _: solve(space.with_effort(EXPENSIVE), Options()))
     parts = {f"g{i}": f"4.5 - X{i}" for i in range(40)} | {"late": "5 - X0 - exp(-6 * (X1 + 2.7))"}
     result = relcli.run(problem({f"X{i}": normal() for i in range(40)}, parts))
     assert result.components["late"].beta == pytest.approx(5, abs=1e-3)

@@ -66,8 +66,8 @@ def test_far_in_a_gumbel_tail():
 @pytest.mark.parametrize(
     "g, variables, words",
     [
-        ("R - S", {"R": uniform(2, 3), "S": uniform(0, 1)}, "No failure point"),
-        ("1 + A^2 + B^2", "A B", "No failure point"),
+        ("R - S", {"R": uniform(2, 3), "S": uniform(0, 1)}, "It cannot fail: g is at least 1 "),
+        ("1 + A^2 + B^2", "A B", "It cannot fail: g is at least 1 "),
         ("exp(A)", "A", "No failure point"),
         ("-1 - A^2", "A", "No safe point"),
         ("where(A > 3, -1, 1)", "A", "jumps"),

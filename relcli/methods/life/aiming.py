@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.estimators.estimate import Estimate
-from relcli.estimators.importance import first_mixture, plain_mixture
+from relcli.estimators.importance import first_mixture, fitted_to, near_any, plain_mixture
 from relcli.estimators.mixture import MixtureComponent, SamplingDensity, fit_component, tempered
-from relcli.estimators.scouting import WIDTHS
+from relcli.estimators.scouting import WIDTHS, spread_out
 from relcli.events.kinds import has_scenarios
 from relcli.events.life import Levels, LifeEvent
 from relcli.events.paths import Aim
@@ -25,9 +25,10 @@ from relcli.search.start import first_search
 from relcli.search.survey import Survey
 from relcli.space.effort import LIGHT, Effort
 
-_MOST_AIMS, _MOST_ODD_STEPS = 300, 6
+_MOST_AIMS, _MOST_ODD_STEPS, _MOST_FITTED = 300, 6, 500
 _SCAN_WORK, _SEARCHING_WORK, _ROUND_WORK = 2e7, 2e9, 3e8  # counted nanoseconds; the first for each width
 _ROUNDS, _ROUND_SAMPLES = 3, 6000
+_FEW_CHARTS = 4  # more lie along one curved ridge, and each has only a short piece of it
 _MOST_WAYS, _SAME_WAY, _SHALLOW = 3, 0.8, 0.2
 _UNLIKELY = 6.0  # in the logarithm of a density
 _SAME_AIM = 1.0  # standard deviations
@@ -40,6 +41,7 @@ def searches_of(event: LifeEvent, study: Study) -> list[Searched]:
     effort, clock, charts = event.space.effort, event.space.clock, len(event.evidence.charts) or 1
     study.options.progress(0, 1, "finding the failure regions")
     lighter, started = effort if effort.expensive else LIGHT, clock.now
+    effort = lighter if charts > _FEW_CHARTS else effort
     telling = _telling_steps(event, Draws(study.options.seed, Stream.SURVEY, 1))
     searches = [each for step in telling for each in _searched(event, step, effort, study, with_scenarios=True)]
     most = np.clip(_MOST_AIMS // (sum(len(each.survey.centres) for each in searches[:charts]) + 2) // charts, 2, 8)
@@ -88,27 +90,37 @@ def first_proposal(
     """With its periods: one for each step that was searched. The mixture there is that of an ordinary event."""
     anchors = sorted({each.step for each in searches}) or [event.steps - 1]
     periods, size, aims = event.periods(anchors), event.evidence.dimension, []
-    for survey, step, chart in searches:
-        space, period = survey.space, anchors.index(step)
-        column, points, failures = periods[:, period], survey.centres, list(survey.failures)
-        if space.side < 0:  # what the survey found is safe
-            points, failures = [np.zeros(space.dimension)], []
-        if levels is not None:
-            failures.append(event.lowered(levels.points[:, column[levels.steps] > 0]))
-        failures = [part for part in failures if part.size]
-        if space.effort.expensive:
-            mixture = plain_mixture(space.dimension, points, failures)
-        elif space.effort.light and points and survey.accounts_for_all and not space.hints:
-            mixture = SamplingDensity(space.dimension, list(map(MixtureComponent.unit, points)), [1.0] * len(points))
-        else:
-            mixture = first_mixture(space, draws, points, failures)
-        chances = column / column.sum() / 2 + (np.arange(event.steps) == step) / 2
-        for component, share in zip(mixture.components, mixture.shares, strict=True):
-            centre = event.lifted(component.centre[:, None], chart)[:, 0]
-            axes = (event.lifted(component.axes, chart) - event.lifted(0 * component.axes, chart))[:size]
-            in_v = component._replace(centre=centre[:size], axes=axes).marginal()
-            aims.append(Aim(in_v, centre[size:], chances, period, share / len(searches)))
+    for period, (step, column) in enumerate(zip(anchors, periods.T, strict=True)):
+        found = [
+            (event.lifted_component(component, chart), share)
+            for survey, own, chart in searches
+            if own == step and (mixture := _mixture_of(survey, draws, len(event.evidence.charts) > _FEW_CHARTS))
+            for component, share in zip(mixture.components, mixture.shares, strict=True)
+        ]
+        if levels is not None:  # they know of survival, and of the chart that each point belongs to
+            points = levels.points[:, column[levels.steps] > 0]
+            known = [component for component, _ in found if len(event.evidence.charts) < 2]
+            others = fitted_to(spread_out(points[:, ~near_any(known, points)], _MOST_FITTED))
+            found += [(component, (len(event.evidence.charts) or 1) / len(others)) for component in others]
+        chances, total = (
+            column / column.sum() / 2 + (np.arange(event.steps) == step) / 2,
+            sum(share for _, share in found),
+        )
+        for whole, share in found:
+            in_v = whole._replace(centre=whole.centre[:size], axes=whole.axes[:size]).marginal()
+            aims.append(Aim(in_v, whole.centre[size:], chances, period, share / total / len(anchors)))
     return with_fast_coordinates(event, [*aims, *event.given_the_evidence[1]], anchors), periods
+
+
+def _mixture_of(survey: Survey, draws: Draws, is_one_of_many: bool) -> SamplingDensity:
+    space, points, failures = survey.space, survey.centres, [part for part in survey.failures if part.size]
+    if space.side < 0:  # what the survey found is safe
+        points, failures = [np.zeros(space.dimension)], []
+    if space.effort.expensive:
+        return plain_mixture(space.dimension, points, failures)
+    if space.effort.light and points and (is_one_of_many or survey.accounts_for_all) and not space.hints:
+        return SamplingDensity(space.dimension, list(map(MixtureComponent.unit, points)), [1.0] * len(points))
+    return first_mixture(space, draws, points, failures)
 
 
 def with_fast_coordinates(event: LifeEvent, aims: list[Aim], anchors: Sequence[int]) -> Proposal:
