@@ -1,40 +1,29 @@
-"""∂β/∂θ for each variable's mean and std, and for each constant.
-
-Under FORM, β changes by the change in g at the design point in u, over the length of the gradient there. That point is
-held still while the model is rebuilt, which takes in any change in Nataf's correlation. Where β is not one smooth
-distance (FOSM, SORM, a corner or a system), whole runs are differenced.
-"""
+"""∂β/∂θ for each variable's mean and std, and for each constant."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from relcli.analysis.parameters import Changes, Parameter, parameters_of
-from relcli.analysis.run import analyse, event_for
+from relcli.analysis.trials import Abandoned, Rise
 from relcli.errors import InputError
 from relcli.events.region import FailureRegion, Finding
-from relcli.methods import METHODS
 from relcli.methods.study import Study
-from relcli.model.limit_state import Point
-from relcli.model.model import Model
 from relcli.notices import Code, Notice
-from relcli.numerics.arrays import at, length, quiet
+from relcli.numerics.arrays import at, quiet
 from relcli.problem.problem import Problem, distribution_with, model_of, with_values
 from relcli.results.additions import Elasticity
-from relcli.results.first_order import FormResult, SystemResult
+from relcli.results.first_order import SystemResult
 from relcli.results.result import Interrupted, Named, Result, finite
 from relcli.results.sampled import SampledResult
-from relcli.search.start import search_from
 
 _AT_A_POINT = 1e-5  # steps, as shares of a parameter's scale
 _WHOLE_RUN = 1e-3
 _SYSTEM_RUN = 5e-3  # the multinormal integral has an error of its own, which a small step would magnify
 _EXTERNAL = 5e-3  # a model prints few digits
 _EXTERNAL_RUN = 0.02
-_POLISHING_STEPS = 20
 
 
 def with_sensitivities(problem: Problem, finding: Finding, study: Study) -> Result:
@@ -122,50 +111,20 @@ def _fitted_step(moved: Callable[[float], float], step: float, change: float, va
 def _response(problem: Problem, result: Result, study: Study) -> tuple[Callable[[Parameter, Changes], float], float]:
     """β, up to a constant, as a function of changes to the problem; and the step that suits it."""
     model = model_of(problem)
-    if (point := smooth_point(model, result, study)) is not None:
-        return _at_design_point(problem, point, study), _EXTERNAL if model.external else _AT_A_POINT
-    exact = model.external is None and model.life is None  # a life's planes are integrated by samples
-    unchecked = study.using(check=False)._replace(light=True, is_a_trial=True)
-
-    def whole_run(parameter: Parameter, changes: Changes) -> float:
-        beta = analyse(model_of(with_values(problem, changes)), unchecked).beta
-        return math.nan if beta is None else beta
-
-    return whole_run, (_SYSTEM_RUN if isinstance(result, SystemResult) else _WHOLE_RUN) if exact else _EXTERNAL_RUN
-
-
-def smooth_point(model: Model, result: Result, study: Study) -> Point | None:
-    """The design point, if β is its distance and g is smooth there."""
-    if not METHODS[result.method].is_a_distance or model.life or result.scenarios:
-        return None
-    if not (isinstance(result, FormResult) and result.design_point):
-        return None
-    space = event_for(model, study).space
-    point = space.point_at_x(np.array(list(result.design_point.values())))
-    if not space.limit_state.exact:
-        return point
-    polished = search_from(space, point, _POLISHING_STEPS)
-    return None if polished.no_answer or polished.on_corner else polished.end
-
-
-def rise_in_beta(model: Model, point: Point, changed: Model, study: Study) -> float:
-    """From a model with this design point to one with slightly other numbers."""
-    if changed.names != model.names:
-        return math.nan
-    u, side = model.joint.carried(point.u, changed.joint), -math.copysign(1, float(point.u @ point.gradient))
-    return (event_for(changed, study).space.value(u) - point.g) / point.norm + side * (length(u) - length(point.u))
-
-
-def _at_design_point(problem: Problem, point: Point, study: Study) -> Callable[[Parameter, Changes], float]:
-    model, z = model_of(problem), point.normals.z
-    joint = model.joint
-    place = {name: index for index, name in enumerate(joint.names) if name not in model.quantiled}
+    rise, joint = Rise(model, result, study._replace(light=True, per_step=False)), model.joint
+    point, place = rise.point, {name: index for index, name in enumerate(joint.names) if name not in model.quantiled}
 
     def response(parameter: Parameter, changes: Changes) -> float:
-        if parameter.moment and (index := place.get(parameter.owner, -1)) in joint.standing_alone:
+        if point and parameter.moment and (index := place.get(parameter.owner, -1)) in joint.standing_alone:
             # Only this variable's value moves, so the model need not be rebuilt.
-            moved = at(distribution_with(problem, parameter.owner, changes).from_u, z[index]) - point.x[index]
-            return float(point.d[index] / point.normals.std[index] * moved / point.norm)
-        return rise_in_beta(model, point, model_of(with_values(problem, changes)), study)
+            x = at(distribution_with(problem, parameter.owner, changes).from_u, point.normals.z[index])
+            return float(point.d[index] / point.normals.std[index] * (x - point.x[index]) / point.norm)
+        with suppress(Abandoned):
+            if math.isfinite(change := rise.to(model_of(with_values(problem, changes)))):
+                return change
+        return math.nan
 
-    return response
+    if point:
+        return response, _EXTERNAL if model.external else _AT_A_POINT
+    exact = model.external is None and model.life is None  # a life's planes are integrated by samples
+    return response, (_SYSTEM_RUN if isinstance(result, SystemResult) else _WHOLE_RUN) if exact else _EXTERNAL_RUN

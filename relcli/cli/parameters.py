@@ -1,12 +1,13 @@
 """The options that several commands share."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import click
 
-from relcli.methods import CHOICES, METHODS, RESOURCES, flag
+from relcli.methods import METHODS, RESOURCES, flag
+from relcli.methods.options import OPTIONS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -147,78 +148,27 @@ output = stacked(
     click.option("--json", "as_json", is_flag=True, help="The same as --format json."),
 )
 
-# By the name of the field of Options that each one sets.
-_SETTINGS: dict[str, dict[str, Any]] = {
-    "start": {
-        "metavar": "VARIABLE=VALUE",
-        "multiple": True,
-        "callback": _assignments,
-        "help": "FORM's first point. Repeatable.  [default: the means]",
-    },
-    "max_iter": {"metavar": "N", "callback": _whole, "help": "The most FORM iterations.  [default: 100]"},
-    "check": {
-        "default": None,
-        "help": "Whether sampling checks FORM or SORM.  [default: yes; for an external model, only with a verdict]",
-    },
-    "sampler": {
-        "type": click.Choice(CHOICES["sampler"], case_sensitive=False),
-        "help": "How mc places its samples.  [default: random]",
-    },
-    "engine": {
-        "type": click.Choice(CHOICES["engine"], case_sensitive=False),
-        "help": "What runs mc. auto compiles a long run if llvmlite is installed.  [default: auto]",
-    },
-    "n": {
-        "metavar": "N",
-        "callback": _whole,
-        "help": "The number of samples, such as 1e6; for subset, in each level. With --cov or auto, the most.",
-    },
-    "cov": {
-        "metavar": "C",
-        "callback": number,
-        "help": "Sample until the estimate's coefficient of variation is this, such as 0.02.",
-    },
-    "seed": {"metavar": "N|random", "callback": _whole, "help": "The seed of the samples.  [default: 0]"},
-    "batch": {
-        "metavar": "N",
-        "callback": _whole,
-        "help": "How many points a surrogate evaluates in each round, side by side with --workers.  [default: 1]",
-    },
-    "workers": {
-        "metavar": "N",
-        "callback": _whole,
-        "help": "How many cores to use. It never changes the result.  [default: all; 1 for an external model]",
-    },
-    "allow_exec": {"is_flag": True, "default": None, "help": "Let the problem's model run its program or Python file."},
-    "journal": {
-        "metavar": "PATH",
-        "type": PATH,
-        "help": "Keep a model's finished evaluations here, and go on from them.",
-    },
-    "max_evaluations": {
-        "metavar": "N",
-        "callback": _whole,
-        "help": "Stop after this many evaluations, and report what there is.",
-    },
-    "fd_step": {
-        "metavar": "H",
-        "callback": number,
-        "help": "The step for a model's derivatives, in standard deviations.  [default: 0.02]",
-    },
-    "scheduler": {"metavar": "ADDRESS", "help": "Run a model, or mc, on Dask: an address or a scheduler file."},
+_KINDS: dict[str, dict[str, Any]] = {
+    "whole": {"callback": _whole},
+    "number": {"callback": number},
+    "switch": {"is_flag": True, "default": None},
+    "path": {"type": PATH},
+    "point": {"multiple": True, "callback": _assignments},
 }
 
 
-def _flags(name: str) -> tuple[str, ...]:
-    return (flag(name), "-n", name) if name == "n" else (flag(name), name)
+def _setting(name: str, **changed: Any) -> Callable[[Command], Command]:
+    kind, metavar, words, allowed, _ = OPTIONS[name]
+    parsing = {"type": click.Choice(allowed, case_sensitive=False)} if kind == "choice" else _KINDS.get(kind, {})
+    return click.option(
+        flag(name), *["-n"] * (name == "n"), name, metavar=metavar, **{"help": words} | parsing | changed
+    )
 
 
 def settings(shown_for: str | None = None) -> Callable[[Command], Command]:
     """All are accepted, so that one which the method does not use can be refused with its reason."""
-    shown = _SETTINGS if shown_for is None else METHODS[shown_for].options + RESOURCES
-    return stacked(
-        *(click.option(*_flags(name), hidden=name not in shown, **entry) for name, entry in _SETTINGS.items())
-    )
+    shown = OPTIONS if shown_for is None else METHODS[shown_for].options + RESOURCES
+    return stacked(*(_setting(name, hidden=name not in shown) for name in OPTIONS))
 
 
 def analysis(shown_for: str | None = None) -> Callable[[Command], Command]:
@@ -249,7 +199,6 @@ def vary(required: bool = False) -> Callable[[Command], Command]:
 
 def draws(about_n: str) -> Callable[[Command], Command]:
     """What the commands take that sample plainly."""
-    own = {name: _SETTINGS[name] for name in ("n", "seed", *RESOURCES) if name != "fd_step"}
-    own["n"] = {**own["n"], "help": about_n}
     at = click.option("--at", metavar="T", callback=number, help="With time: at which time.  [default: the end]")
-    return stacked(at, changes, *(click.option(*_flags(name), **entry) for name, entry in own.items()), plot, output)
+    others: Iterator[Any] = (_setting(name) for name in ("seed", *RESOURCES) if name != "fd_step")
+    return stacked(at, changes, _setting("n", help=about_n), *others, plot, output)

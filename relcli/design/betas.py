@@ -2,24 +2,21 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from relcli.analysis.per_step import as_judged
-from relcli.analysis.run import analyse
-from relcli.analysis.sensitivity import rise_in_beta, smooth_point
-from relcli.design.trials import Abandoned
+from relcli.analysis.trials import Rise, trial
 from relcli.design.varied import Values, Varied
 from relcli.errors import InputError, Unsuited
 from relcli.methods import METHODS
 from relcli.methods.study import Study
-from relcli.model.limit_state import Point
 from relcli.model.model import Model
 from relcli.numerics.arrays import Array, quiet
 from relcli.problem.problem import Problem, model_of, with_values
-from relcli.results.result import Result, Status, signed_beta
+from relcli.results.result import Result, signed_beta
 from relcli.results.sampled import beta_error
 
 SAFEST, UNSAFEST = 1e15, -1e15  # these stand for no failure, and for certain failure or no answer
@@ -42,7 +39,7 @@ class Betas:
 
     def __init__(self, subjects: Sequence[Subject], varied: Varied, study: Study) -> None:
         self.subjects, self.varied, self.progress = subjects, varied, study.options.progress
-        self.study = study.using(check=False, progress=lambda *_: None)._replace(is_a_trial=True, required_beta=None)
+        self.study, self.evaluations = study, 0
         model = model_of(subjects[0].problem)
         self.is_noisy = METHODS[study.method].samples or model.life is not None
         is_a_system = model.system is not None and not subjects[0].component
@@ -55,23 +52,23 @@ class Betas:
         self._slopes: dict[tuple[tuple[str, float], ...], Array] = {}
         self._steps: dict[tuple[int, str], float] = {}
 
-    def _run(self, subject: Subject, values: Values, study: Study) -> Result | None:
+    def _run(self, subject: Subject, values: Values) -> Result | None:
         try:
-            result = analyse(subject.model(values), study)
+            result = trial(subject.model(values), self.study)
         except Unsuited:
             raise
         except InputError as refusal:
             self.refusal = self.refusal or refusal
             return None
-        if result.status in (Status.OUT_OF_EVALUATIONS, Status.BROKEN):
-            raise Abandoned(result.reason)
-        return as_judged(result, study.per_step)
+        self.evaluations += result.evaluations
+        return result
 
     def runs(self, values: Values) -> list[Result | None]:
         """None where the values are not valid."""
         if (key := tuple(values.items())) not in self._runs:
-            self.progress(len(self._runs), len(self._runs) + 8, f"trial {len(self._runs) + 1}")
-            self._runs[key] = [self._run(subject, values, self.study) for subject in self.subjects]
+            note = "{} = {:.6g}".format(*key[0]) if len(key) == 1 else f"trial {len(self._runs) + 1}"
+            self.progress(len(self._runs), len(self._runs) + 8, note)
+            self._runs[key] = [self._run(subject, values) for subject in self.subjects]
         return self._runs[key]
 
     @property
@@ -79,7 +76,12 @@ class Betas:
         return any(all(runs) for runs in self._runs.values())
 
     def at(self, values: Values) -> Array:
-        return np.asarray(np.fmin(np.fmax(list(map(_beta, self.runs(values))), UNSAFEST), SAFEST))
+        return np.asarray(
+            np.fmin(
+                np.fmax(np.array([signed_beta(run) if run else math.nan for run in self.runs(values)]), UNSAFEST),
+                SAFEST,
+            )
+        )
 
     def errors(self, values: Values) -> Array:
         return np.array([beta_error(run) if run else 0.0 for run in self.runs(values)])
@@ -92,37 +94,26 @@ class Betas:
         for row, (subject, run) in enumerate(zip(self.subjects, self.runs(values), strict=True)):
             if run is not None and run.beta is not None:
                 with quiet():
-                    model, study = subject.model(values), self.study._replace(nearby=[])
-                    point = smooth_point(model, run, study)
-                    rows[row] = [self._slope(row, values, name, model, point, study) for name in self.varied.ranges]
+                    rise = Rise(subject.model(values), run, self.study._replace(nearby=[]))
+                    rows[row] = [self._slope(row, values, name, rise) for name in self.varied.ranges]
         return self._slopes.setdefault(key, np.nan_to_num(rows, posinf=0, neginf=0))
 
-    def _slope(self, row: int, values: Values, name: str, model: Model, point: Point | None, study: Study) -> float:
-        subject, here = self.subjects[row], _beta(self.runs(values)[row])
+    def _slope(self, row: int, values: Values, name: str, rise: Rise) -> float:
+        def change_by(step: float) -> float:
+            with suppress(InputError):
+                if moved := self.varied.moved(values, name, step):
+                    return rise.to(self.subjects[row].model(moved))
+            return math.nan
 
-        def rise(step: float) -> float:
-            if (moved := self.varied.moved(values, name, step)) is None:
-                return math.nan
-            if point is None:
-                return _beta(self._run(subject, moved, study)) - here
-            try:
-                return rise_in_beta(model, point, subject.model(moved), study)
-            except InputError:
-                return math.nan
-
-        usual = _OF_SAMPLES if self.is_noisy else _OF_A_MODEL if model.external else _AT_A_POINT if point else _OF_A_RUN
-        step = self._steps.get((row, name), usual)
+        usual = _OF_A_MODEL if rise.model.external else _AT_A_POINT if rise.point else _OF_A_RUN
+        step = self._steps.get((row, name), usual := _OF_SAMPLES if self.is_noisy else usual)
         for _ in range(3):
-            changes = ((side, change) for side in (step, -step) if math.isfinite(change := rise(side)))
+            changes = ((side, change) for side in (step, -step) if math.isfinite(change := change_by(side)))
             sides = list(islice(changes, 1 if usual <= _OF_A_RUN else 2))
-            if sides and max(abs(change) for _, change in sides) < _TOO_FAR * max(abs(here) / 10, 1):
+            if sides and max(abs(change) for _, change in sides) < _TOO_FAR * max(abs(rise.beta) / 10, 1):
                 break
             step /= 8
         slope = sum(change / side for side, change in sides) / (len(sides) or 1)
         if self.is_noisy and slope:
             self._steps[row, name] = min(_RISE / abs(slope), 5 * _OF_SAMPLES)
         return slope
-
-
-def _beta(run: Result | None) -> float:
-    return math.nan if run is None else signed_beta(run)

@@ -7,9 +7,9 @@ from itertools import product
 import numpy as np
 from scipy import optimize
 
+from relcli.analysis.trials import Abandoned
 from relcli.design.betas import SAFEST, Betas, Subject
 from relcli.design.descent import Descent, Found, Goal
-from relcli.design.trials import Abandoned
 from relcli.design.varied import Values, Varied
 from relcli.errors import SolverBroken
 from relcli.methods import METHODS

@@ -6,9 +6,10 @@ from dataclasses import replace
 from relcli.analysis.examine import examine
 from relcli.analysis.per_step import as_judged
 from relcli.analysis.run import analyse
+from relcli.analysis.trials import Abandoned
 from relcli.analysis.verdict import held_to
 from relcli.design.bracketing import Bracket, DeadEnd, bracket_from, bracket_within
-from relcli.design.trials import Abandoned, Gap, Trials
+from relcli.design.trials import Gap, Trials
 from relcli.errors import InputError
 from relcli.methods import METHODS
 from relcli.methods.study import Study
@@ -139,7 +140,7 @@ def _find(trials: Trials, between: tuple[float, float] | None) -> float | str:
         trials.miss(start)
         noise = 0.02 if METHODS[trials.study.method].samples else max(1e-5, trials.tolerance)
         outcome = bracket_from(trials.miss, start, _first_step(trials.problem, trials.name, start), noise)
-    if trials.refusal and all(row.note == "not valid" for row in trials.rows.values()):
+    if trials.refusal and not trials.has_a_valid_trial:
         raise trials.refusal
     return (
         _refined(trials, outcome)
@@ -195,9 +196,9 @@ def _refined(trials: Trials, bracket: Bracket) -> float | str:
     except Gap as gap:
         where = f"{trials.name} = {gap.args[0]:.6g}"
         return f"β passes {trials.target:.6g} near {where}, where there is no answer. Try --method auto."
-    if trials.errors.get(value, 0) > _ROUGHEST:
+    if trials.error(value) > _ROUGHEST:
         return "The samples are too few to place β at this target. Lower --cov, or use --method form."
-    if abs(trials.miss(value)) <= max(3 * trials.errors.get(value, 0), 10 * trials.tolerance, _ON_TARGET):
+    if abs(trials.miss(value)) <= max(3 * trials.error(value), 10 * trials.tolerance, _ON_TARGET):
         return value
     other = min((v for v, miss in trials.misses.items() if miss * trials.miss(value) < 0), key=lambda v: abs(v - value))
     before, after = (trials.miss(v) + trials.target for v in sorted((value, other)))

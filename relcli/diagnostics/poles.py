@@ -23,8 +23,9 @@ from relcli.joint.marginals import Marginals
 from relcli.joint.program import Stack
 from relcli.methods.study import Study
 from relcli.notices import Code, Notice
-from relcli.numerics.arrays import Array, Indices, Mask
+from relcli.numerics.arrays import Array, Mask
 from relcli.numerics.normal import beta_of
+from relcli.numerics.roots import bisect
 from relcli.results.first_order import check_of
 from relcli.results.result import Result
 from relcli.results.sampled import SampledResult
@@ -162,10 +163,10 @@ def _misjudged(samples: Samples, denominators: Denominators, poles: list[Pole]) 
     suspect = (((values >= 0) & (meant < 0)) | ((values < 0) & (meant >= 0))) & (samples.weights > 0)
     if not suspect.any():
         return Misjudged(0.0, [], True)
-    x, weights = np.where(values < 0, at_worst, x)[:, suspect], samples.weights[suspect]
+    x, weights = np.where(values < 0, at_worst, x), samples.weights[suspect]
     factors = graph.tape(graph.call(Stack(), *(pole.factor for pole in poles)))
-    past = _values(factors, x) * np.array([[pole.side] for pole in poles]) < 0
-    past &= _are_real(g, factors, poles, x, past)[:, None]
+    signs = _values(factors, x) * np.array([[pole.side] for pole in poles])
+    past = ((signs < 0) & _are_real(g, factors, poles, x, (signs < 0) & suspect, signs > 0)[:, None])[:, suspect]
     worst = poles[int(np.argmax(past @ weights))]
     weights = np.where(past.any(axis=0), weights, 0.0)
     as_safe = float(weights[values[suspect] >= 0].sum())
@@ -204,27 +205,29 @@ def _gradients_in_u(joint: Joint, marginals: Marginals, u: Array, by_x: Array) -
     return joint.at_median.gradient_in_u(by_x * (marginals.x_of(z + _SLOPE_STEP) - marginals.x_of(z)) / _SLOPE_STEP)
 
 
-def _are_real(g: Tape, factors: Tape, poles: list[Pole], x: Array, past: Mask) -> Mask:
-    """Whether g jumps or plunges at each pole. In sin(x)/x the numerator vanishes too, and g passes smoothly."""
-    owners, samples = np.nonzero(past & (past.cumsum(axis=1) <= _FOLLOWED))
-    end = x[:, samples]
-    start = end.copy()
+def _are_real(g: Tape, factors: Tape, poles: list[Pole], x: Array, past: Mask, before: Mask) -> Mask:
+    """Whether g jumps or plunges at each pole. In sin(x)/x the numerator vanishes too, and g passes smoothly.
+
+    Each is approached from its home, and from the nearest sample before it, which has the same step and scenario.
+    """
+    owners, samples = np.tile(np.nonzero(past & (past.cumsum(axis=1) <= _FOLLOWED)), 2)
+    start, end = x[:, samples], x[:, samples]
+    spreads = np.nan_to_num(x, posinf=0, neginf=0).std(axis=1, keepdims=True) + 1e-300
     for column, owner in enumerate(owners):
         rows = list(poles[owner].tape.inputs)
         start[rows, column] = poles[owner].home[rows]
-    shares = _crossings(factors, owners, np.array([pole.side for pole in poles])[owners], start, end)
+        if 2 * column >= len(owners) and (others := x[rows][:, before[owner]]).size:
+            gaps = np.square((others - end[rows, column, None]) / spreads[rows]).sum(axis=0)
+            start[rows, column] = others[:, np.nan_to_num(gaps, nan=np.inf).argmin()]
+    sides, columns = np.array([pole.side for pole in poles])[owners], np.arange(len(owners))
+
+    def is_before(shares: Array) -> Mask:
+        return np.asarray(_values(factors, start + shares * (end - start))[owners, columns] * sides >= 0)
+
+    shares = bisect(is_before, 0.0, 1.0, _HALVINGS).mean(axis=0)
     around = np.array([_values(g, start + (shares + probe) * (end - start)) for probe in _PROBES])
     plunges = np.fmin.reduce(around) < 2 * np.minimum(np.fmax.reduce(around), 0)
     return np.isin(np.arange(len(poles)), owners[plunges])
-
-
-def _crossings(factors: Tape, owners: Indices, sides: Array, start: Array, end: Array) -> Array:
-    """The share of the way from each start to its end at which its own factor changes sign."""
-    shares, columns = np.full(len(owners), 0.5), np.arange(len(owners))
-    for halving in range(_HALVINGS):
-        before = _values(factors, start + shares * (end - start))[owners, columns] * sides >= 0
-        shares += np.where(before, 0.25, -0.25) / 2**halving
-    return shares
 
 
 def _values(tape: Tape, x: Array) -> Array:

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from copy import copy
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from relcli.numerics import normal
-from relcli.numerics.arrays import LOG_HALF, Array, at, either, log_complement
+from relcli.numerics.arrays import LOG_HALF, Array, Mask, at, either, log_complement
 
 
 class ParameterError(ValueError):
@@ -19,7 +21,8 @@ class ParameterError(ValueError):
 class Distribution:
     """Worked in logarithms of probability, so that neither tail loses digits.
 
-    A subclass defines logpdf, one of logcdf and logsf, and that one's inverse.
+    A subclass defines logpdf, one of logcdf and logsf, and that one's inverse. A family that can be fitted also takes
+    arrays for its parameters, and is then many distributions at once. Those are not checked, and may have no moments.
     """
 
     parameters: Mapping[str, float]
@@ -37,6 +40,18 @@ class Distribution:
     def scenarios(self) -> "list[tuple[float, Distribution | float]]":
         """The cases that FORM takes one by one, each with its probability. Most distributions have none."""
         return []
+
+    @cached_property
+    def is_many(self) -> bool:
+        return any(isinstance(value, np.ndarray) for value in self.parameters.values())
+
+    def among(self, chosen: Mask) -> Self:
+        """Of many distributions, those that go with the chosen values."""
+        if not self.is_many or chosen.all():
+            return self
+        some, arrays = copy(self), {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        vars(some).update({name: np.broadcast_to(each, chosen.shape)[chosen] for name, each in arrays.items()})
+        return some
 
     def logpdf(self, x: Array) -> Array:
         raise NotImplementedError
@@ -116,11 +131,19 @@ class ByBothTails(Distribution):
     def from_log_above(self, log_q: Array) -> Array:
         raise NotImplementedError
 
+    def from_u(self, u: Array) -> Array:
+        return either(
+            is_low := u < 0,
+            normal.logcdf(-np.abs(u)),
+            lambda log_p: self.among(is_low).from_log_below(log_p),
+            lambda log_q: self.among(~is_low).from_log_above(log_q),
+        )
+
     def logcdf(self, x: Array) -> Array:
-        return self._log_tail(x, self.log_below, self.log_above)
+        return self._log_tail(x, type(self).log_below, type(self).log_above)
 
     def logsf(self, x: Array) -> Array:
-        return self._log_tail(x, self.log_above, self.log_below)
+        return self._log_tail(x, type(self).log_above, type(self).log_below)
 
     def from_logcdf(self, log_p: Array) -> Array:
         return either(log_p < LOG_HALF, log_p, self.from_log_below, lambda p: self.from_log_above(log_complement(p)))
@@ -128,12 +151,12 @@ class ByBothTails(Distribution):
     def from_logsf(self, log_q: Array) -> Array:
         return either(log_q < LOG_HALF, log_q, self.from_log_above, lambda q: self.from_log_below(log_complement(q)))
 
-    def _log_tail(self, x: Array, own: Callable[[Array], Array], other: Callable[[Array], Array]) -> Array:
+    def _log_tail(self, x: Array, own: Callable[[Self, Array], Array], other: Callable[[Self, Array], Array]) -> Array:
         x = np.clip(x, self.lower, self.upper)
-        result = own(x)
+        result = own(self, x)
         past_median = result > LOG_HALF
         if past_median.any():
-            result[past_median] = log_complement(other(x[past_median]))
+            result[past_median] = log_complement(other(self.among(past_median), x[past_median]))
         return result
 
 
@@ -161,11 +184,28 @@ class ParameterSet(NamedTuple):
     optional: tuple[str, ...] = ()
 
 
+class Law(NamedTuple):
+    """The family as a formula of its parameters and of a standard variable w, so that any parameter may be random."""
+
+    standard: Callable[..., Distribution] | None  # of w, from the shapes
+    rules: str = ""  # each gives a name that is not yet known, once those that it needs are
+    shapes: str = ""
+    in_scipy: str = ""  # w's family, where a shape is random
+    x: str = "loc + scale*w"
+    w: str = "(x - loc)/scale"
+    is_discrete: bool = False
+    cov_limit: float = 0.0  # where the rules need the power of an exponential that has the cov
+
+
+ON_A_RANGE = "loc = lower; scale = upper - lower"
+
+
 class Family(NamedTuple):
     name: str
     sets: tuple[ParameterSet, ...]  # the native one first
     synonyms: tuple[str, ...] = ()
     starts_at_zero: bool = False  # and so takes `shift`
+    law: Law | None = None
 
     @property
     def parameter_names(self) -> list[str]:
@@ -174,18 +214,18 @@ class Family(NamedTuple):
 
 def require_positive(**parameters: float) -> None:
     for name, value in parameters.items():
-        if not value > 0:
+        if not (isinstance(value, np.ndarray) or value > 0):
             raise ParameterError(f"{name} must be above 0, and is {value:.6g}.", name)
 
 
 def require_ordered(lower: float, upper: float) -> None:
-    if not lower < upper:
+    if not (isinstance(upper, np.ndarray) or lower < upper):
         raise ParameterError(f"lower ({lower:.6g}) must be below upper ({upper:.6g}).", "lower")
 
 
 def require_mode_between(lower: float, mode: float, upper: float) -> None:
     require_ordered(lower, upper)
-    if not lower <= mode <= upper:
+    if not (isinstance(mode, np.ndarray) or lower <= mode <= upper):
         raise ParameterError(f"mode ({mode:.6g}) must lie from lower ({lower:.6g}) to upper ({upper:.6g}).", "mode")
 
 

@@ -1,14 +1,17 @@
 """The uniform and triangular families."""
 
 import math
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from relcli.distributions.base import (
+    ON_A_RANGE,
     ByBothTails,
     DirectDistribution,
     Family,
+    Law,
     ParameterError,
     ParameterSet,
     require_mode_between,
@@ -44,7 +47,7 @@ class Uniform(ByBothTails, DirectDistribution):
         return p * self.width + self.lower
 
     def logpdf(self, x: Array) -> Array:
-        return self._inside(x, np.full_like(x, -math.log(self.width)))
+        return self._inside(x, np.zeros_like(x) - np.log(self.width))
 
 
 class Triangular(ByBothTails, DirectDistribution):
@@ -54,7 +57,7 @@ class Triangular(ByBothTails, DirectDistribution):
         self.lower, self.upper, self.width = lower, upper, upper - lower
         self.rise, self.fall = (mode - lower) / self.width, (upper - mode) / self.width
         self.mean = (lower + mode + upper) / 3
-        self.std = self.width * math.sqrt((1 - self.rise * self.fall) / 18)
+        self.std = self.width * ((1 - self.rise * self.fall) / 18) ** 0.5
 
     @classmethod
     def from_moments(cls, mean: float, std: float, mode: float) -> Self:
@@ -100,6 +103,7 @@ UNIFORM = Family(
     "uniform",
     (ParameterSet(("lower", "upper"), Uniform), ParameterSet(("mean", "std"), Uniform.from_moments)),
     ("rectangular", "unif"),
+    law=Law(partial(Uniform, 0.0, 1.0), ON_A_RANGE),
 )
 TRIANGULAR = Family(
     "triangular",
@@ -108,4 +112,11 @@ TRIANGULAR = Family(
         ParameterSet(("mean", "std", "mode"), Triangular.from_moments),
     ),
     ("triangle", "triang"),
+    law=Law(
+        lambda c: Triangular(0.0, c, 1.0),
+        "skew = 3*(mean - mode); half = sqrt((72*std^2 - skew^2)/12); lower = mode + skew/2 - half; "
+        f"upper = lower + 2*half; {ON_A_RANGE}; c = (mode - lower)/scale",
+        "c",
+        "triang",
+    ),
 )

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
 
-from relcli.distributions.base import Distribution, Family, ParameterError, ParameterSet
+from relcli.distributions.base import Distribution, Family, Law, ParameterError, ParameterSet
+from relcli.distributions.gaussian import Normal
 from relcli.numerics import normal
 from relcli.numerics.arrays import LOG_HALF, Array, length, quiet
 
@@ -155,8 +156,19 @@ def _listed(**numbers: float) -> Discrete:
     return Discrete((numbers[f"values[{number}]"] for number in places), shares.values()).stated_by(numbers)
 
 
-BERNOULLI = Family("bernoulli", (ParameterSet(("p",), _bernoulli),))
-BINOMIAL = Family("binomial", (ParameterSet(("n", "p"), _binomial),), ("binom",))
-POISSON = Family("poisson", (ParameterSet(("mean",), _poisson),))
+BERNOULLI = Family(
+    "bernoulli",
+    (ParameterSet(("p",), _bernoulli),),
+    law=Law(partial(Normal, 0.0, 1.0), "positive = 0 <= p <= 1", x="Phi(-w) < p", is_discrete=True),
+)
+BINOMIAL = Family(
+    "binomial",
+    (ParameterSet(("n", "p"), _binomial),),
+    ("binom",),
+    law=Law(None, "", "n p", "binom", x="w", is_discrete=True),
+)
+POISSON = Family(
+    "poisson", (ParameterSet(("mean",), _poisson),), law=Law(None, "", "mean", "poisson", x="w", is_discrete=True)
+)
 DISCRETE = Family("discrete", (ParameterSet(("values", "probabilities"), Discrete),), ("categorical",))
 COUNTS = (BERNOULLI, BINOMIAL, POISSON)

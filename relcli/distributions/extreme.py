@@ -1,6 +1,7 @@
 """Extreme-value families, and the exponential and Rayleigh, which are Weibulls of a fixed shape."""
 
 import math
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -9,13 +10,14 @@ from relcli.distributions.base import (
     ByLowerTail,
     ByUpperTail,
     Family,
+    Law,
     ParameterError,
     ParameterSet,
     exp_or_infinity,
     require_positive,
 )
 from relcli.distributions.modifiers import Shifted
-from relcli.numerics.arrays import Array
+from relcli.numerics.arrays import Array, log_complement
 from relcli.numerics.roots import find_root
 
 _EULER = float(np.euler_gamma)
@@ -52,11 +54,17 @@ def _shape_for(mean: float, std: float, limit: float) -> float:
 
 
 def _stretch(t: Array, shape: float) -> Array:
-    return t if shape == 0 else np.expm1(t * shape) / shape
+    return np.expm1(t * _not_zero(shape)) / _not_zero(shape) if isinstance(shape, np.ndarray) or shape else t
+
+
+def _not_zero(shape: float) -> Array:
+    return np.where(np.abs(shape) < 1e-100, 1e-100, shape)
 
 
 def _unstretch(y: Array, shape: float) -> Array:
-    return y if shape == 0 else np.log1p(np.maximum(shape * y, -1)) / shape
+    if isinstance(shape, np.ndarray) or shape:
+        return np.log1p(np.maximum(_not_zero(shape) * y, -1)) / _not_zero(shape)
+    return y
 
 
 class Gev(ByLowerTail):
@@ -64,6 +72,8 @@ class Gev(ByLowerTail):
         require_positive(scale=scale)
         self.parameters = {"loc": loc, "scale": scale, "shape": shape}
         self.loc, self.scale, self.shape = loc, scale, shape
+        if self.is_many:
+            return
         if shape == 0:
             self.mean, self.std = loc + _EULER * scale, _GUMBEL_STD * scale
             return
@@ -73,6 +83,10 @@ class Gev(ByLowerTail):
 
     def logcdf(self, x: Array) -> Array:
         return -np.exp(-_unstretch((x - self.loc) / self.scale, self.shape))
+
+    def logsf(self, x: Array) -> Array:
+        t = _unstretch((x - self.loc) / self.scale, self.shape)
+        return np.where(t > 40, -t, log_complement(-np.exp(-t)))
 
     def from_logcdf(self, log_p: Array) -> Array:
         return _stretch(np.log(-log_p), -self.shape) * -self.scale + self.loc
@@ -116,6 +130,9 @@ class Gpd(ByUpperTail):
         require_positive(scale=scale)
         self.parameters = {"loc": loc, "scale": scale, "shape": shape}
         self.lower, self.scale, self.shape = loc, scale, shape
+        if self.is_many:
+            self.upper = loc + scale / np.maximum(-shape, 1e-300)
+            return
         self.upper = loc - scale / shape if shape < 0 else math.inf
         self.mean = loc + scale / (1 - shape) if shape < 1 else math.inf
         self.std = scale / (1 - shape) / math.sqrt(1 - 2 * shape) if shape < 0.5 else math.inf
@@ -162,8 +179,9 @@ class Weibull(ByUpperTail):
         require_positive(shape=shape, scale=scale)
         self.parameters = {"shape": shape, "scale": scale}
         self.shape, self.scale = shape, scale
-        self.mean = scale * exp_or_infinity(_log_mean(-1 / shape))
-        self.std = self.mean * _cov(-1 / shape)
+        if not self.is_many:
+            self.mean = scale * exp_or_infinity(_log_mean(-1 / shape))
+            self.std = self.mean * _cov(-1 / shape)
 
     def logsf(self, x: Array) -> Array:
         return -np.power(np.maximum(x, 0) / self.scale, self.shape)
@@ -195,8 +213,9 @@ class Frechet(ByLowerTail):
         require_positive(shape=shape, scale=scale)
         self.parameters = {"shape": shape, "scale": scale}
         self.shape, self.scale = shape, scale
-        self.mean = scale * exp_or_infinity(_log_mean(1 / shape))
-        self.std = self.mean * _cov(1 / shape)
+        if not self.is_many:
+            self.mean = scale * exp_or_infinity(_log_mean(1 / shape))
+            self.std = self.mean * _cov(1 / shape)
 
     def logcdf(self, x: Array) -> Array:
         return -np.power(np.maximum(x, 0) / self.scale, -self.shape)
@@ -240,7 +259,7 @@ def _shifted(name: str, family: type[Exponential | Rayleigh]) -> Family:
         parent = family(std / family(1.0).std)
         return Shifted(parent, mean - parent.mean)
 
-    return Family(name, (ParameterSet(("mean", "std"), build),))
+    return Family(name, (ParameterSet(("mean", "std"), build),), law=Law(partial(family, 1.0)))
 
 
 SHIFTED = (_shifted("shifted_exponential", Exponential), _shifted("shifted_rayleigh", Rayleigh))
@@ -248,28 +267,45 @@ GUMBEL = Family(
     "gumbel",
     (ParameterSet(("loc", "scale"), Gumbel), _by_moments(Gumbel)),
     ("gumbel_max", "gumbel_r", "ev1", "extreme_value_1", "extreme_value_type_i", "type_1_largest", "type_i_largest"),
+    law=Law(partial(Gumbel, 0.0, 1.0)),
 )
 GUMBEL_MIN = Family(
     "gumbel_min",
     (ParameterSet(("loc", "scale"), GumbelMin), _by_moments(GumbelMin)),
     ("gumbel_l", "type_1_smallest", "type_i_smallest"),
+    law=Law(partial(GumbelMin, 0.0, 1.0)),
 )
 WEIBULL = Family(
     "weibull",
     (ParameterSet(("shape", "scale"), Weibull), ParameterSet(("mean", "std"), _weibull)),
     ("weibull_min", "type_3_smallest", "type_iii_smallest"),
     starts_at_zero=True,
+    law=Law(
+        partial(Exponential, 1.0),
+        "shape = 1/power; scale = mean/gamma(1 + power); positive = shape",
+        x="scale*exp(log(w)/shape)",
+        w="(max(x, 0)/scale)^shape",
+        cov_limit=50.0,
+    ),
 )
 FRECHET = Family(
     "frechet",
     (ParameterSet(("shape", "scale"), Frechet), ParameterSet(("mean", "std"), _frechet)),
     ("fréchet", "frechet_max", "type_2_largest", "type_ii_largest"),
     starts_at_zero=True,
+    law=Law(
+        partial(Frechet, 1.0, 1.0),
+        "shape = -1/power; scale = mean/gamma(1 + power); positive = shape",
+        x="scale*exp(log(w)/shape)",
+        w="(max(x, 0)/scale)^shape",
+        cov_limit=-0.5,
+    ),
 )
 GEV = Family(
     "gev",
     (ParameterSet(("loc", "scale", "shape"), Gev), _by_moments(Gev, "shape")),
     ("generalized_extreme_value", "generalised_extreme_value"),
+    law=Law(lambda c: Gev(0.0, 1.0, -c), "c = -shape", "c", "genextreme"),
 )
 GPD = Family(
     "gpd",
@@ -279,6 +315,7 @@ GPD = Family(
         ParameterSet(("mean", "std", "loc"), Gpd.from_threshold),
     ),
     ("generalized_pareto", "generalised_pareto", "genpareto"),
+    law=Law(partial(Gpd, 0.0, 1.0), "shape = (1 - ((mean - loc)/std)^2)/2", "shape", "genpareto"),
 )
 EXPONENTIAL = Family(
     "exponential",
@@ -289,7 +326,11 @@ EXPONENTIAL = Family(
     ),
     ("exp", "expon"),
     starts_at_zero=True,
+    law=Law(partial(Exponential, 1.0), "loc = 0; scale = 1/rate; scale = mean"),
 )
 RAYLEIGH = Family(
-    "rayleigh", (ParameterSet(("scale",), Rayleigh), ParameterSet(("mean",), Rayleigh.from_mean)), starts_at_zero=True
+    "rayleigh",
+    (ParameterSet(("scale",), Rayleigh), ParameterSet(("mean",), Rayleigh.from_mean)),
+    starts_at_zero=True,
+    law=Law(partial(Rayleigh, 1.0), f"loc = 0; scale = mean*{math.sqrt(2 / math.pi)}"),
 )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relcli.distributions.base import ByBothTails, Family, ParameterError, ParameterSet
+from relcli.distributions.base import ByBothTails, Distribution, Family, Law, ParameterError, ParameterSet
 from relcli.distributions.discrete import MOST_VALUES, TOO_MANY_VALUES, Discrete
 from relcli.distributions.numerical_tails import LEAST, TailInverse
 from relcli.numerics.arrays import Array, quiet
@@ -162,7 +162,12 @@ def scipy_names() -> list[str]:
 def scipy_family(name: str) -> Family | None:
     if name not in (catalogue := _catalogue()):
         return None
-    shapes = tuple((catalogue[name].shapes or "").replace(",", " ").split())
-    if hasattr(catalogue[name], "pmf"):
-        return Family(PREFIX + name, (ParameterSet(shapes, partial(_discrete, name), ("loc",)),))
-    return Family(PREFIX + name, (ParameterSet(shapes, partial(SciPyDistribution, name), ("loc", "scale")),))
+    shapes, counts = (catalogue[name].shapes or "").replace(",", " ").split(), hasattr(catalogue[name], "pmf")
+    build = partial(_discrete, name) if counts else partial(SciPyDistribution, name)
+
+    def standard(*values: float) -> Distribution:
+        return build(**dict(zip(shapes, values, strict=True)))
+
+    law = Law(standard, "loc = 0; scale = 1", " ".join(shapes), name, is_discrete=counts)
+    way = ParameterSet(tuple(shapes), build, ("loc",) if counts else ("loc", "scale"))
+    return Family(PREFIX + name, (way,), law=law)

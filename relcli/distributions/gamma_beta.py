@@ -1,13 +1,16 @@
 """The gamma and beta families, whose CDFs are SciPy's incomplete gamma and beta functions."""
 
 import math
-from typing import Self
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
 from relcli.distributions.base import (
+    ON_A_RANGE,
     ByBothTails,
     Family,
+    Law,
     ParameterError,
     ParameterSet,
     require_mode_between,
@@ -15,9 +18,11 @@ from relcli.distributions.base import (
     require_positive,
 )
 from relcli.numerics.arrays import Array
+from relcli.numerics.normal import LOG_ROOT_2PI
 
 # Below this log probability SciPy's incomplete beta function and its inverse can lose digits, or give NaN.
 _FAR = -100.0
+_UNDERFLOW = -650.0
 
 
 class Gamma(ByBothTails):
@@ -27,7 +32,7 @@ class Gamma(ByBothTails):
         require_positive(shape=shape, scale=scale)
         self.parameters = {"shape": shape, "scale": scale}
         self.shape, self.scale = shape, scale
-        self.mean, self.std = shape * scale, math.sqrt(shape) * scale
+        self.mean, self.std = shape * scale, shape**0.5 * scale
 
     @classmethod
     def from_rate(cls, shape: float, rate: float) -> Self:
@@ -42,12 +47,12 @@ class Gamma(ByBothTails):
     def log_below(self, x: Array) -> Array:
         from scipy.special import gammainc
 
-        return np.log(gammainc(self.shape, x / self.scale))
+        return self._past_underflow(x, np.log(gammainc(self.shape, x / self.scale)))
 
     def log_above(self, x: Array) -> Array:
         from scipy.special import gammaincc
 
-        return np.log(gammaincc(self.shape, x / self.scale))
+        return self._past_underflow(x, np.log(gammaincc(self.shape, x / self.scale)))
 
     def from_log_below(self, log_p: Array) -> Array:
         from scipy.special import gammaincinv
@@ -60,8 +65,22 @@ class Gamma(ByBothTails):
         return np.asarray(self.scale * gammainccinv(self.shape, np.exp(log_q)), dtype=float)
 
     def logpdf(self, x: Array) -> Array:
-        y = x / self.scale
-        return self._inside(x, _log_power(y, self.shape - 1) - y - math.lgamma(self.shape) - math.log(self.scale))
+        """About its mean, so that a large shape costs no digits."""
+        k, ratio = self.shape, x / self.mean
+        density = _log_power(ratio, k - 1) - k * (ratio - 1) - (np.log(self.std) + LOG_ROOT_2PI + stirling_error(k))
+        return self._inside(x, density)
+
+    def _past_underflow(self, x: Array, tail: Array) -> Array:
+        """By the continued fractions, which are short out there."""
+        if (far := (tail < _UNDERFLOW) & (x > 0) & (x < np.inf)).any():
+            some, x = self.among(far), x[far].reshape(x.shape if far.all() else -1)
+            y, k = x / some.scale, some.shape
+            low, high = k + 24 + 0 * y, y - k + 25
+            for i in range(12, 0, -1):
+                low = k + 2 * i - 2 - (k + i - 1) * y / (k + 2 * i - 1 + i * y / low)
+                high = y - k + 2 * i - 1 + i * (k - i) / high
+            tail[far] = (some.logpdf(x) + np.log(x) - np.log(np.where(y < k, low, high))).ravel()
+        return tail
 
 
 class Beta(ByBothTails):
@@ -72,7 +91,7 @@ class Beta(ByBothTails):
         self.a, self.b, self.lower, self.upper, self.width = shape_a, shape_b, lower, upper, upper - lower
         total = shape_a + shape_b
         self.mean = lower + self.width * shape_a / total
-        self.std = self.width * math.sqrt(shape_a * shape_b / (total + 1)) / total
+        self.std = self.width * (shape_a * shape_b / (total + 1)) ** 0.5 / total
 
     @classmethod
     def from_moments(cls, mean: float, std: float, lower: float = 0.0, upper: float = 1.0) -> Self:
@@ -106,7 +125,7 @@ class Beta(ByBothTails):
 
     def _log_density(self, from_lower: Array, from_upper: Array) -> Array:
         powers = _log_power(from_lower, self.a - 1) + _log_power(from_upper, self.b - 1)
-        return powers - _log_beta(self.a, self.b) - math.log(self.width)
+        return np.asarray(powers - (_log_beta(self.a, self.b) + np.log(self.width)))
 
 
 def _pert(lower: float, mode: float, upper: float) -> Beta:
@@ -117,25 +136,38 @@ def _pert(lower: float, mode: float, upper: float) -> Beta:
 
 
 def _log_power(base: Array, exponent: float) -> Array:
-    return exponent * np.log(base) if exponent else np.zeros_like(base)
+    return np.where(exponent == 0, 0.0, exponent * np.log(base))
 
 
-def _log_beta(a: float, b: float) -> float:
-    return math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
+def stirling_error(k: Any) -> Any:
+    """log Γ(k), less Stirling's formula."""
+    from scipy.special import gammaln
+
+    r = 1 / (k * k)
+    series = (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188)))) / k
+    return np.where(k > 15, series, gammaln(k) - (k - 0.5) * np.log(k) + k - LOG_ROOT_2PI)
 
 
-def _log_beta_tail(a: float, b: float, y: Array, rest: Array) -> Array:
+def _log_beta(a: Any, b: Any) -> Array:
+    from scipy.special import betaln
+
+    return np.asarray(betaln(a, b))
+
+
+def _log_beta_tail(a: Any, b: Any, y: Array, rest: Array) -> Array:
     """log P(Y < y), given 1 - y as well, since whichever is the smaller holds the digits."""
     from scipy.special import betainc, betaincc
 
-    log_p = np.log(np.where(y < 0.5, betainc(a, b, y), betaincc(b, a, rest)))
+    a, b, y, rest = np.broadcast_arrays(a, b, y, rest)
+    log_p, close = np.log(betainc(a, b, y)), y > 0.999
+    log_p[close] = np.log(betaincc(b[close], a[close], rest[close]))
     far = log_p < _FAR
     if far.any():
-        log_p[far] = _far_beta_tail(a, b, np.log(y[far]))[0]
+        log_p[far] = _far_beta_tail(a[far], b[far], np.log(y[far]))[0]
     return log_p
 
 
-def _far_beta_tail(a: float, b: float, log_y: Array) -> tuple[Array, Array]:
+def _far_beta_tail(a: Array, b: Array, log_y: Array) -> tuple[Array, Array]:
     """log P(Y < y) and its derivative in log y, by the hypergeometric series."""
     y = np.exp(log_y)
     term, total = np.ones_like(y), np.ones_like(y)
@@ -144,30 +176,31 @@ def _far_beta_tail(a: float, b: float, log_y: Array) -> tuple[Array, Array]:
         total += term
         if not (term > 1e-17 * total).any():
             break
-    return a * log_y + b * np.log1p(-y) - math.log(a) - _log_beta(a, b) + np.log(total), a / (total * (1 - y))
+    return a * log_y + b * np.log1p(-y) - np.log(a) - _log_beta(a, b) + np.log(total), a / (total * (1 - y))
 
 
-def _beta_quantile(a: float, b: float, log_p: Array) -> tuple[Array, Array]:
+def _beta_quantile(a: Any, b: Any, log_p: Array) -> tuple[Array, Array]:
     """y and 1 - y."""
     from scipy.special import betainccinv, betaincinv
 
-    p = np.exp(log_p)
+    a, b, p = np.broadcast_arrays(a, b, np.exp(log_p))
     y = betaincinv(a, b, p)
     far = (log_p < _FAR) & (p > 0)
     if far.any():
         # The tail is nearly a power law, so Newton's method on logarithms converges from its leading term.
-        log_y = np.minimum((log_p[far] + math.log(a) + _log_beta(a, b)) / a, math.log(a / (a + b)))
+        log_mean = np.log(a / (a + b))[far]
+        log_y = np.minimum(((log_p + np.log(a) + _log_beta(a, b)) / a)[far], log_mean)
         for _ in range(40):
-            reached, rate = _far_beta_tail(a, b, log_y)
+            reached, rate = _far_beta_tail(a[far], b[far], log_y)
             step = (reached - log_p[far]) / rate
-            log_y = np.minimum(log_y - step, (log_y + math.log(a / (a + b))) / 2)
+            log_y = np.minimum(log_y - step, (log_y + log_mean) / 2)
             if not (np.abs(step) > 1e-13 * np.abs(log_y)).any():
                 break
         y[far] = np.exp(log_y)
     rest = 1 - y
     close = y > 0.999
     if close.any():
-        rest[close] = betainccinv(b, a, p[close])
+        rest[close] = betainccinv(b[close], a[close], p[close])
     return y, rest
 
 
@@ -179,12 +212,35 @@ GAMMA = Family(
         ParameterSet(("mean", "std"), Gamma.from_moments),
     ),
     starts_at_zero=True,
+    law=Law(
+        partial(Gamma, scale=1.0),
+        "loc = 0; shape = 1/cov^2; scale = 1/rate; scale = mean/shape",
+        "shape",
+        "gamma",
+    ),
 )
-PERT = Family("pert", (ParameterSet(("lower", "mode", "upper"), _pert),), ("beta_pert",))
+PERT = Family(
+    "pert",
+    (ParameterSet(("lower", "mode", "upper"), _pert),),
+    ("beta_pert",),
+    law=Law(
+        Beta,
+        f"{ON_A_RANGE}; a = 1 + 4*(mode - lower)/scale; b = 6 - a; positive = lower <= mode <= upper",
+        "a b",
+        "beta",
+    ),
+)
 BETA = Family(
     "beta",
     (
         ParameterSet(("shape_a", "shape_b"), Beta, ("lower", "upper")),
         ParameterSet(("mean", "std"), Beta.from_moments, ("lower", "upper")),
+    ),
+    law=Law(
+        Beta,
+        f"lower = 0; upper = 1; {ON_A_RANGE}; total = ((mean - lower)*(upper - mean)/std^2 - 1)/scale; "
+        "shape_a = total*(mean - lower); shape_b = total*(upper - mean)",
+        "shape_a shape_b",
+        "beta",
     ),
 )

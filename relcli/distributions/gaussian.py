@@ -1,10 +1,11 @@
 """The normal and lognormal families."""
 
 import math
+from functools import partial
 
 import numpy as np
 
-from relcli.distributions.base import ByNormalImage, Family, ParameterSet, exp_or_infinity, require_positive
+from relcli.distributions.base import ByNormalImage, Family, Law, ParameterSet, exp_or_infinity, require_positive
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array
 
@@ -29,7 +30,7 @@ class Normal(Gaussian):
         return np.full_like(u, self.std)
 
     def logpdf(self, x: Array) -> Array:
-        return normal.logpdf(self.to_u(x)) - math.log(self.std)
+        return np.asarray(normal.logpdf(self.to_u(x)) - np.log(self.std))
 
 
 class Lognormal(Gaussian):
@@ -39,8 +40,9 @@ class Lognormal(Gaussian):
         require_positive(sigma_log=sigma_log)
         self.parameters = {"mu_log": mu_log, "sigma_log": sigma_log}
         self.mu_log, self.sigma_log = mu_log, sigma_log
-        self.mean = exp_or_infinity(mu_log + sigma_log**2 / 2)
-        self.std = self.mean * math.sqrt(math.expm1(sigma_log**2))
+        if not self.is_many:
+            self.mean = exp_or_infinity(mu_log + sigma_log**2 / 2)
+            self.std = self.mean * math.sqrt(math.expm1(sigma_log**2))
 
     @classmethod
     def from_median(cls, median: float, sigma_log: float) -> "Lognormal":
@@ -63,10 +65,15 @@ class Lognormal(Gaussian):
         return self.sigma_log * self.from_u(u)
 
     def logpdf(self, x: Array) -> Array:
-        return np.where(x <= 0, -np.inf, normal.logpdf(self.to_u(x)) - np.log(x) - math.log(self.sigma_log))
+        return np.where(x <= 0, -np.inf, normal.logpdf(self.to_u(x)) - np.log(x) - np.log(self.sigma_log))
 
 
-NORMAL = Family("normal", (ParameterSet(("mean", "std"), Normal),), ("gaussian", "gauss", "norm"))
+NORMAL = Family(
+    "normal",
+    (ParameterSet(("mean", "std"), Normal),),
+    ("gaussian", "gauss", "norm"),
+    law=Law(partial(Normal, 0.0, 1.0), x="mean + std*w", w="(x - mean)/std"),
+)
 LOGNORMAL = Family(
     "lognormal",
     (
@@ -76,4 +83,10 @@ LOGNORMAL = Family(
     ),
     ("lognorm", "lnorm", "logn", "log_gaussian"),
     starts_at_zero=True,
+    law=Law(
+        partial(Normal, 0.0, 1.0),
+        "sigma_log = sqrt(log1p(cov^2)); mu_log = log(median); mu_log = log(mean) - sigma_log^2/2",
+        x="exp(mu_log + sigma_log*w)",
+        w="(log(max(x, 0)) - mu_log)/sigma_log",
+    ),
 )

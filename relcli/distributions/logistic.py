@@ -1,11 +1,13 @@
 """The logistic family."""
 
 import math
+from functools import partial
 from typing import Self
 
 import numpy as np
 
-from relcli.distributions.base import DirectDistribution, Family, ParameterSet, require_positive
+from relcli.distributions.base import DirectDistribution, Family, Law, ParameterSet, require_positive
+from relcli.numerics import normal
 from relcli.numerics.arrays import Array, log_complement
 
 _UNIT_STD = math.pi / math.sqrt(3)
@@ -33,15 +35,19 @@ class Logistic(DirectDistribution):
     def from_logsf(self, log_q: Array) -> Array:
         return self.mean - self.scale * (log_q - log_complement(log_q))
 
+    def from_u(self, u: Array) -> Array:
+        return self.mean + self.scale * (normal.logcdf(u) - normal.logcdf(-u))
+
     def from_uniform(self, p: Array) -> Array:
         return np.log(p / (1 - p)) * self.scale + self.mean
 
     def logpdf(self, x: Array) -> Array:
-        return self.logcdf(x) + self.logsf(x) - math.log(self.scale)
+        return np.asarray(self.logcdf(x) + self.logsf(x) - np.log(self.scale))
 
 
 LOGISTIC = Family(
     "logistic",
     (ParameterSet(("loc", "scale"), Logistic), ParameterSet(("mean", "std"), Logistic.from_moments)),
     ("logis",),
+    law=Law(partial(Logistic, 0.0, 1.0)),
 )

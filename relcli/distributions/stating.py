@@ -9,7 +9,7 @@ import numpy as np
 from relcli.distributions.base import Distribution, Family, ParameterError, ParameterSet
 from relcli.distributions.modifiers import Shifted
 from relcli.errors import listing
-from relcli.numerics.roots import find_root
+from relcli.numerics.roots import bisect, find_root
 
 # Two statements of the same spread may differ by this much, as rounded figures in a table do.
 AGREEMENT = 0.05
@@ -145,8 +145,6 @@ def _scan(function: Callable[[float], float], grid: list[float]) -> list[float]:
     for (a, fa), (b, fb) in pairwise(trials.copy()):
         if math.isnan(fa) != math.isnan(fb):  # a root may lie between the grid and the edge of what is valid
             valid, invalid = (b, a) if math.isnan(fa) else (a, b)
-            for _ in range(30):
-                middle = (valid + invalid) / 2
-                valid, invalid = (valid, middle) if math.isnan(miss(middle)) else (middle, invalid)
+            valid = float(bisect(lambda mean: not math.isnan(miss(float(mean))), valid, invalid, 30)[0])
             trials.append((valid, miss(valid)))
     return [find_root(miss, a, b) for (a, fa), (b, fb) in pairwise(sorted(trials)) if fa < 0 <= fb or fb < 0 <= fa]

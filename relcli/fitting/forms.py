@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from relcli.fitting.likelihood import many
 from relcli.numerics.arrays import Array, quiet
 
 LOCATED, SHAPED, SCALED, SCALED_AND_SHAPED = (0, 1), (0, 1, 2), (1,), (1, 2)
@@ -19,7 +20,6 @@ class LocationScale(NamedTuple):
     family: str
     free: tuple[int, ...]  # the coordinates that are estimated
     own: Callable[[Any, Any, Any], dict[str, Any]]  # the parameters, from a, b and s
-    standard: Callable[[Any, Any], Any]  # W, from a standard normal value and s
     limits: tuple[float, float] = (-math.inf, math.inf)  # of s, beyond which the likelihood has no meaningful maximum
     starts: tuple[float, ...] = (0.0,)  # of s
 
@@ -29,54 +29,13 @@ class LocationScale(NamedTuple):
 
     def from_u(self, points: Array, u: Array | float) -> Array:
         with quiet():
-            if self.family == "beta":
-                return np.asarray(_beta(u, *self.parameters(points).values()))
-            return np.asarray(points[..., 0] + np.exp(points[..., 1]) * self.standard(u, points[..., 2]))
-
-
-def _exponential(u: Any) -> Any:
-    return -special.log_ndtr(-u)
-
-
-def _gumbel(u: Any) -> Any:
-    return -np.log(_exponential(-u))
-
-
-def _stretch(t: Any, shape: Any) -> Any:
-    return t * special.exprel(t * shape)
-
-
-def _gamma(u: Any, k: Any) -> Any:
-    u, k = np.broadcast_arrays(u, k)
-    y, low = np.empty(u.shape), u < 3
-    y[low] = special.gammaincinv(k[low], special.ndtr(u[low]))
-    y[~low] = special.gammainccinv(k[~low], special.ndtr(-u[~low]))
-    return y
-
-
-def _pearson(u: Any, skew: Any) -> Any:
-    is_slight = np.abs(skew) < 0.005
-    k = np.where(is_slight, 1.0, 4 / (skew * skew))
-    series = u + skew * (u * u - 1) / 6 + skew * skew * (u**3 - 7 * u) / 144  # Cornish and Fisher's
-    return np.where(is_slight, series, (_gamma(u * np.sign(skew), k) - k) * skew / 2)
-
-
-def _beta(u: Any, a: Any, b: Any) -> Any:
-    return special.betaincinv(a, b, special.ndtr(u))
+            distributions, u, shape = many(self.family, u, self.parameters(points))
+            return distributions.from_u(u).reshape(shape)
 
 
 def share_of(s: Any) -> Any:
     """How far along its range the mode lies. Either end is then an ordinary point of the search."""
     return np.sin(s) ** 2
-
-
-def _triangle(u: Any, s: Any) -> Any:
-    p, share = special.ndtr(u), share_of(s)
-    return np.where(p < share, np.sqrt(p * share), 1 - np.sqrt(special.ndtr(-u) * (1 - share))) - share
-
-
-def _pert(u: Any, s: Any) -> Any:
-    return _beta(u, 1 + 4 * share_of(s), 5 - 4 * share_of(s)) - share_of(s)
 
 
 def _plain(a: Any, b: Any, s: Any) -> dict[str, Any]:
@@ -96,58 +55,37 @@ def _peaked(a: Any, b: Any, s: Any) -> dict[str, Any]:
 
 
 _FORMS = (
-    LocationScale("normal", LOCATED, lambda a, b, s: {"mean": a, "std": b}, lambda u, s: u),
-    LocationScale("gumbel", LOCATED, _plain, lambda u, s: _gumbel(u)),
-    LocationScale("gumbel_min", LOCATED, _plain, lambda u, s: -_gumbel(-u)),
-    LocationScale("logistic", LOCATED, _plain, lambda u, s: _exponential(u) - _exponential(-u)),
-    LocationScale("uniform", LOCATED, lambda a, b, s: {"lower": a, "upper": a + b}, lambda u, s: special.ndtr(u)),
-    LocationScale("exponential", SCALED, lambda a, b, s: {"scale": b}, lambda u, s: _exponential(u)),
-    LocationScale("rayleigh", SCALED, lambda a, b, s: {"scale": b}, lambda u, s: np.sqrt(2 * _exponential(u))),
+    LocationScale("normal", LOCATED, lambda a, b, s: {"mean": a, "std": b}),
+    LocationScale("gumbel", LOCATED, _plain),
+    LocationScale("gumbel_min", LOCATED, _plain),
+    LocationScale("logistic", LOCATED, _plain),
+    LocationScale("uniform", LOCATED, lambda a, b, s: {"lower": a, "upper": a + b}),
+    LocationScale("exponential", SCALED, lambda a, b, s: {"scale": b}),
+    LocationScale("rayleigh", SCALED, lambda a, b, s: {"scale": b}),
     # For these four, s is the logarithm of a measure of spread.
-    LocationScale(
-        "lognormal",
-        SCALED_AND_SHAPED,
-        lambda a, b, s: {"mu_log": np.log(b), "sigma_log": np.exp(s)},
-        lambda u, s: np.exp(u * np.exp(s)),
-    ),
-    LocationScale("weibull", SCALED_AND_SHAPED, _powered, lambda u, s: np.exp(-_gumbel(-u) * np.exp(s))),
-    LocationScale("frechet", SCALED_AND_SHAPED, _powered, lambda u, s: np.exp(_gumbel(u) * np.exp(s))),
-    LocationScale(
-        "gamma",
-        SCALED_AND_SHAPED,
-        lambda a, b, s: {"shape": np.exp(-2 * s), "scale": b * np.exp(2 * s)},
-        lambda u, s: _gamma(u, np.exp(-2 * s)) * np.exp(2 * s),
-    ),
-    LocationScale(
-        "gev", SHAPED, _shaped, lambda u, s: _stretch(_gumbel(u), s), (-1, 4), (-0.7, -0.35, 0, 0.3, 0.7, 1.5)
-    ),
-    LocationScale(
-        "gpd", SHAPED, _shaped, lambda u, s: _stretch(_exponential(u), s), (-1, 8), (-0.7, -0.35, 0, 0.4, 1, 2.5)
-    ),
+    LocationScale("lognormal", SCALED_AND_SHAPED, lambda a, b, s: {"mu_log": np.log(b), "sigma_log": np.exp(s)}),
+    LocationScale("weibull", SCALED_AND_SHAPED, _powered),
+    LocationScale("frechet", SCALED_AND_SHAPED, _powered),
+    LocationScale("gamma", SCALED_AND_SHAPED, lambda a, b, s: {"shape": np.exp(-2 * s), "scale": b * np.exp(2 * s)}),
+    LocationScale("gev", SHAPED, _shaped, (-1, 4), (-0.7, -0.35, 0, 0.3, 0.7, 1.5)),
+    LocationScale("gpd", SHAPED, _shaped, (-1, 8), (-0.7, -0.35, 0, 0.4, 1, 2.5)),
     LocationScale(
         "pearson3",
         SHAPED,
         lambda a, b, s: {"mean": a, "std": b, "skew": s},
-        _pearson,
         (-2, 2),
         (-1.7, -1.2, -0.6, 0, 0.6, 1.2, 1.7),
     ),
     LocationScale(
-        "student_t",
-        SHAPED,
-        lambda a, b, s: {"df": np.exp(-s), "loc": a, "scale": b},
-        lambda u, s: -np.sign(u) * special.stdtrit(np.exp(-s), special.ndtr(-np.abs(u))),
-        (-9, 1.2),
-        (-3.5, -2, -1, 0),
+        "student_t", SHAPED, lambda a, b, s: {"df": np.exp(-s), "loc": a, "scale": b}, (-9, 1.2), (-3.5, -2, -1, 0)
     ),
-    LocationScale("triangular", SHAPED, _peaked, _triangle, starts=(0.8,)),
-    LocationScale("pert", SHAPED, _peaked, _pert, starts=(0.3, 0.55, 0.8, 1.0, 1.25)),
+    LocationScale("triangular", SHAPED, _peaked, starts=(0.8,)),
+    LocationScale("pert", SHAPED, _peaked, starts=(0.3, 0.55, 0.8, 1.0, 1.25)),
     # The exception: its range is 0 to 1, a is the logit of its mean, and s is again a spread.
     LocationScale(
         "beta",
         (0, 2),
         lambda a, b, s: {"shape_a": special.expit(a) / np.exp(2 * s), "shape_b": special.expit(-a) / np.exp(2 * s)},
-        lambda u, s: math.nan,
     ),
 )
 FORMS = {form.family: form for form in _FORMS}

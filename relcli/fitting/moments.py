@@ -9,6 +9,7 @@ from scipy import special
 
 from relcli.fitting.forms import LocationScale, share_of
 from relcli.numerics.arrays import Array, quiet
+from relcli.numerics.roots import bisect
 
 _LN_2, _LN_3, _ROOT_PI = math.log(2), math.log(3), math.sqrt(math.pi)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
@@ -55,9 +56,7 @@ def _theory(form: LocationScale, by: str) -> "_Theory":
 
 def _solve(function: Callable[[Array], Any], wanted: Array, low: float, high: float) -> Array:
     first, last = (function(np.full_like(wanted, end)) for end in (low, high))
-    s, step = np.full_like(wanted, (low + high) / 2), (high - low) / 4
-    for _ in range(_HALVINGS):
-        s, step = s + np.where((function(s) < wanted) == (first < last), step, -step), step / 2
+    s = bisect(lambda s: (function(s) < wanted) == (first < last), np.full_like(wanted, low), high, _HALVINGS).mean(0)
     return np.where((first - wanted) * (last - wanted) <= 0, s, np.nan)
 
 

@@ -12,6 +12,7 @@ from relcli.formula.tape import Tape
 from relcli.joint.block import Block, Slopes
 from relcli.joint.program import Tracer
 from relcli.numerics.arrays import Array
+from relcli.numerics.roots import first_passage
 
 _REACH = 20.0  # of the search for u; SciPy's inverses go astray further out
 _SECTIONS, _ROUNDS = 64, 10  # which narrow u down to its rounding
@@ -59,20 +60,17 @@ class Conditional(Block):
 
     def u_of(self, x: Array) -> Array:
         """The least u that reaches x."""
-        wanted = x[self.row].reshape(-1, 1)
-        given = [np.repeat(x[row].ravel(), _SECTIONS + 1) for row in self.given]
-        low, width, is_inside = np.full_like(wanted, -_REACH), 2 * _REACH, None
-        for _ in range(_ROUNDS):
-            u = low + np.linspace(0, width, _SECTIONS + 1)
-            values = self.tape.evaluate([u.ravel(), *given].__getitem__, u.size).reshape(u.shape)
-            if is_inside is None:
-                is_inside = (values <= wanted).any(axis=1) & (values >= wanted).any(axis=1)
-            width /= _SECTIONS
-            low += width * np.maximum((values >= wanted).argmax(axis=1, keepdims=True) - 1, 0)
-        found = low[:, 0] + width
+        wanted, reach = x[self.row].reshape(-1, 1), np.full(x[self.row].size, _REACH)
+
+        def values(u: Array) -> Array:
+            given = [np.repeat(x[row].ravel(), u.shape[1]) for row in self.given]
+            return self.tape.evaluate([u.ravel(), *given].__getitem__, u.size).reshape(u.shape)
+
+        before, found = first_passage(lambda u: values(u) >= wanted, -reach, reach, _SECTIONS, _ROUNDS)
         if self.is_discrete:  # the step of the least value has no start, and the median stands for it
-            found[low[:, 0] == -_REACH] = 0.0
-        return np.where(np.asarray(is_inside), found, np.nan).reshape(1, *x.shape[1:])
+            found[before == -_REACH] = 0.0
+        is_inside = (values(np.linspace(-reach, reach, _SECTIONS + 1, axis=1)) <= wanted).any(axis=1)
+        return np.where(is_inside, found, np.nan).reshape(1, *x.shape[1:])
 
     def slopes(self, u: Array, x: Array) -> Slopes:
         if self.is_discrete:

@@ -1,15 +1,14 @@
-"""Each family as a formula of its parameters and of a standard variable w, so that any parameter may be random."""
+"""Writes a variable whose parameters are random as a formula, by its family's law."""
 
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import lru_cache, partial
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
-from relcli.distributions import bounded, extreme, from_scipy, gamma_beta, gaussian, logistic, pearson, student
-from relcli.distributions.base import Distribution, Family
+from relcli.distributions import gaussian
+from relcli.distributions.base import Distribution, Law
 from relcli.formula.graph import Graph
 from relcli.formula.parser import parse
 from relcli.joint import routines
@@ -17,104 +16,9 @@ from relcli.joint.program import FromNormalImage
 from relcli.joint.routines import Numerical, SciPyFamily
 from relcli.numerics.arrays import Array, quiet
 
-_NORMAL = partial(gaussian.Normal, 0.0, 1.0)
-_EXPONENTIAL = partial(extreme.Exponential, 1.0)
-_PEARSON3 = partial(pearson.Pearson3, 0.0, 1.0)
-_ON_A_RANGE = "loc = lower; scale = upper - lower"
 _POSITIVE = ("std", "scale", "sigma_log", "std_log10", "positive")
 # From the outermost in.
 _ON_THE_IMAGE = {"min_of": routines.smallest, "max_of": routines.largest, "events": routines.among_events}
-
-
-class Law(NamedTuple):
-    standard: Callable[..., Distribution] | None  # of w, from the shapes
-    rules: str = ""  # each gives a name that is not yet known, once those that it needs are
-    shapes: str = ""
-    in_scipy: str = ""  # w's family, where a shape is random
-    x: str = "loc + scale*w"
-    w: str = "(x - loc)/scale"
-    is_discrete: bool = False
-    cov_limit: float = 0.0  # where the rules need the power of an exponential that has the cov
-
-
-LAWS = {
-    "normal": Law(_NORMAL, x="mean + std*w", w="(x - mean)/std"),
-    "lognormal": Law(
-        _NORMAL,
-        "sigma_log = sqrt(log1p(cov^2)); mu_log = log(median); mu_log = log(mean) - sigma_log^2/2",
-        x="exp(mu_log + sigma_log*w)",
-        w="(log(max(x, 0)) - mu_log)/sigma_log",
-    ),
-    "gumbel": Law(partial(extreme.Gumbel, 0.0, 1.0)),
-    "gumbel_min": Law(partial(extreme.GumbelMin, 0.0, 1.0)),
-    "logistic": Law(partial(logistic.Logistic, 0.0, 1.0)),
-    "weibull": Law(
-        _EXPONENTIAL,
-        "shape = 1/power; scale = mean/gamma(1 + power); positive = shape",
-        x="scale*exp(log(w)/shape)",
-        w="(max(x, 0)/scale)^shape",
-        cov_limit=50.0,
-    ),
-    "frechet": Law(
-        partial(extreme.Frechet, 1.0, 1.0),
-        "shape = -1/power; scale = mean/gamma(1 + power); positive = shape",
-        x="scale*exp(log(w)/shape)",
-        w="(max(x, 0)/scale)^shape",
-        cov_limit=-0.5,
-    ),
-    "gev": Law(lambda c: extreme.Gev(0.0, 1.0, -c), "c = -shape", "c", "genextreme"),
-    "gpd": Law(partial(extreme.Gpd, 0.0, 1.0), "shape = (1 - ((mean - loc)/std)^2)/2", "shape", "genpareto"),
-    "exponential": Law(_EXPONENTIAL, "loc = 0; scale = 1/rate; scale = mean"),
-    "shifted_exponential": Law(_EXPONENTIAL),
-    "rayleigh": Law(partial(extreme.Rayleigh, 1.0), f"loc = 0; scale = mean*{math.sqrt(2 / math.pi)}"),
-    "shifted_rayleigh": Law(partial(extreme.Rayleigh, 1.0)),
-    "gamma": Law(
-        partial(gamma_beta.Gamma, scale=1.0),
-        "loc = 0; shape = 1/cov^2; scale = 1/rate; scale = mean/shape",
-        "shape",
-        "gamma",
-    ),
-    "uniform": Law(partial(bounded.Uniform, 0.0, 1.0), _ON_A_RANGE),
-    "triangular": Law(
-        lambda c: bounded.Triangular(0.0, c, 1.0),
-        "skew = 3*(mean - mode); half = sqrt((72*std^2 - skew^2)/12); lower = mode + skew/2 - half; "
-        f"upper = lower + 2*half; {_ON_A_RANGE}; c = (mode - lower)/scale",
-        "c",
-        "triang",
-    ),
-    "beta": Law(
-        gamma_beta.Beta,
-        f"lower = 0; upper = 1; {_ON_A_RANGE}; total = ((mean - lower)*(upper - mean)/std^2 - 1)/scale; "
-        "shape_a = total*(mean - lower); shape_b = total*(upper - mean)",
-        "shape_a shape_b",
-        "beta",
-    ),
-    "pert": Law(
-        gamma_beta.Beta,
-        f"{_ON_A_RANGE}; a = 1 + 4*(mode - lower)/scale; b = 6 - a; positive = lower <= mode <= upper",
-        "a b",
-        "beta",
-    ),
-    "student_t": Law(student.StudentT, "loc = 0; scale = 1", "df", "t"),
-    "pearson3": Law(_PEARSON3, "loc = mean; scale = std", "skew", "pearson3"),
-    "log_pearson3": Law(
-        _PEARSON3, "", "skew", "pearson3", "10^(mean_log10 + std_log10*w)", "(log10(max(x, 0)) - mean_log10)/std_log10"
-    ),
-    "bernoulli": Law(_NORMAL, "positive = 0 <= p <= 1", x="Phi(-w) < p", is_discrete=True),
-    "binomial": Law(None, "", "n p", "binom", x="w", is_discrete=True),
-    "poisson": Law(None, "", "mean", "poisson", x="w", is_discrete=True),
-}
-
-
-def law_of(family: Family) -> Law | None:
-    if not family.name.startswith(from_scipy.PREFIX):
-        return LAWS.get(family.name)
-    way, name = family.sets[0], family.name.removeprefix(from_scipy.PREFIX)
-
-    def standard(*shapes: float) -> Distribution:
-        return way.build(**dict(zip(way.required, shapes, strict=True)))
-
-    return Law(standard, "loc = 0; scale = 1", " ".join(way.required), name, is_discrete="scale" not in way.optional)
 
 
 _parsed = lru_cache(maxsize=256)(parse)

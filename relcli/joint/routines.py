@@ -11,6 +11,7 @@ import numpy as np
 from relcli.formula.tape import Routine
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array, log_complement
+from relcli.numerics.roots import bisect
 
 _STEP, _LEAST_SIZE = 1e-3, 0.05  # a step is this share of an argument's size
 _OFFSETS, _WEIGHTS = np.array([-2.0, -1, 1, 2]), np.array([1, -8, 8, -1]) / 12  # good to about twelve digits
@@ -98,9 +99,6 @@ def power_with_cov(cov: Array, limit: Array) -> Array:
     """The power of a unit exponential, between 0 and the limit, that has this cov."""
     from scipy.special import gammaln
 
-    wanted, near, far = np.log1p(cov * cov), np.zeros_like(cov), limit
-    for _ in range(_HALVINGS):
-        middle = (near + far) / 2
-        is_short = gammaln(1 + 2 * middle) - 2 * gammaln(1 + middle) < wanted
-        near, far = np.where(is_short, middle, near), np.where(is_short, far, middle)
+    wanted = np.log1p(cov * cov)
+    near, far = bisect(lambda power: gammaln(1 + 2 * power) - 2 * gammaln(1 + power) < wanted, 0.0, limit, _HALVINGS)
     return np.where((near != 0) & (far != limit), far, np.nan)

@@ -46,8 +46,6 @@ METHODS = {
     "surrogate": Method("Surrogate", "surrogate", (*_SAMPLING, "batch"), by_scenarios=True, over_a_life=True),
 }
 
-CHOICES = {"sampler": ("random", "lhs", "sobol"), "engine": ("auto", "numpy", "compiled")}
-
 
 def flag(option: str) -> str:
     """An option's name on the command line."""

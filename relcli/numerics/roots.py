@@ -1,10 +1,11 @@
 """Root finders, for one equation or for many at once. Importing scipy.optimize would triple the time of a FORM run."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from relcli.numerics.arrays import Array, Indices
+from relcli.numerics.arrays import Array, Indices, Mask
 
 # Takes a trial for each of some equations, and says which those are.
 Residual = Callable[[Array, Indices], Array]
@@ -45,6 +46,30 @@ def find_root(function: Callable[[float], float], a: float, b: float, tolerance:
         margin = least / abs(b - a)
         fraction = min(max(fraction, margin), 1 - margin)
     return best
+
+
+def bisect(holds: Callable[[Any], Mask | bool], inside: Array | float, outside: Array | float, halvings: int) -> Array:
+    """Where something stops being so, for many brackets at once. It gives their two ends, in the same order."""
+    for _ in range(halvings):
+        middle = np.asarray((inside + outside) / 2)
+        is_inside = holds(middle)
+        inside, outside = np.where(is_inside, middle, inside), np.where(is_inside, outside, middle)
+    return np.array([inside, outside])
+
+
+def first_passage(has_passed: Callable[[Array], Mask], start: Array, end: Array, sections: int, rounds: int) -> Array:
+    """The values just before and just after something first happens, on the way from each start to its end.
+
+    Each round looks at all its sections in one call, along the last axis. Both values are NaN where it never happens.
+    """
+    for _ in range(rounds):
+        passed = has_passed(trials := np.linspace(start, end, sections + 1, axis=-1))
+        first = np.maximum(passed.argmax(axis=-1, keepdims=True), 1)
+        ends = np.where(passed.any(axis=-1, keepdims=True), np.take_along_axis(trials, first - [1, 0], -1), np.nan)
+        start, end = ends[..., 0], ends[..., 1]
+        if not passed.any():
+            break
+    return np.array([start, end])
 
 
 def root_between(residual: Residual, low: Array, high: Array) -> Array:

@@ -11,7 +11,8 @@ from relcli.distributions.tabulated import Closed, table_under
 from relcli.formula.operations import BRANCHES
 from relcli.formula.tape import Node
 from relcli.model.limit_state import Point
-from relcli.numerics.arrays import Array, Indices
+from relcli.numerics.arrays import Array, Indices, Mask
+from relcli.numerics.roots import first_passage
 from relcli.space.space import Space
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ class Knots:
         """The tangent plane past the first knot that turns the surface against the move, with its g at the point."""
         start, end = point.u, point.u + move
         for _ in range(_MOST_KNOTS if self.tables or self.in_formula else 0):
-            if (crossing := self._first_crossing(start, end)) is None:
+            if np.isnan(crossing := self._first_crossing(start, end)).any():
                 return None
             before, past = map(self.space.point, crossing)
             is_new = all((self._cells(each.x[:, None]) != self._cells(past.x[:, None])).any() for each in known)
@@ -50,15 +51,14 @@ class Knots:
             start = past.u
         return None
 
-    def _first_crossing(self, start: Array, end: Array) -> tuple[Array, Array] | None:
-        """The points just before and just past it."""
-        for _ in range(_ROUNDS):
-            u = np.linspace(start, end, _SECTIONS + 1, axis=1)
-            cells = self._cells(self.space.joint.x_of(u))
-            if not (first := int((cells != cells[:, :1]).any(axis=0).argmax())):
-                return None
-            start, end = u[:, first - 1], u[:, first]
-        return start, end
+    def _first_crossing(self, start: Array, end: Array) -> Array:
+        """The points just before and just past it, which are NaN if there is none."""
+
+        def has_passed(shares: Array) -> Mask:
+            cells = self._cells(self.space.joint.x_of(start[:, None] + np.outer(end - start, shares)))
+            return np.asarray((cells != cells[:, :1]).any(axis=0))
+
+        return start + np.outer(first_passage(has_passed, np.zeros(()), np.ones(()), _SECTIONS, _ROUNDS), end - start)
 
     def _cells(self, x: Array) -> Indices:
         cells = [table.piece_of(x[row]) for row, table in self.tables]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from relcli.numerics.arrays import Array, length
-from relcli.numerics.roots import find_root
+from relcli.numerics.roots import bisect, find_root
 from relcli.space.space import Space
 
 REACH = 37.5  # standard deviations; no probability beyond this can be represented
@@ -72,11 +72,7 @@ def first_crossing(space: Space, u: Array) -> Array | None:
 
 def rough_crossing(space: Space, past: Array) -> Array:
     """A point on the same ray that is only just past g = 0, in a few evaluations."""
-    before, after = 0.0, 1.0
-    for _ in range(_ROUGH_HALVINGS):
-        middle = (before + after) / 2
-        before, after = (before, middle) if space.side * space.value(middle * past) < 0 else (middle, after)
-    return after * past
+    return float(bisect(lambda t: space.side * space.value(t * past) < 0, 1.0, 0.0, _ROUGH_HALVINGS)[0]) * past
 
 
 def onto_surface(space: Space, u: Array, within: float) -> Array | None:

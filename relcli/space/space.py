@@ -10,6 +10,7 @@ from relcli.formula.derivatives import Piece
 from relcli.formula.tape import Tape
 from relcli.model.limit_state import LimitState, Point
 from relcli.numerics.arrays import Array
+from relcli.numerics.roots import bisect
 from relcli.sampling.blocks import available_cores
 from relcli.sampling.engines import Parts, parts_for
 from relcli.sampling.streams import Draws, Stream
@@ -172,12 +173,9 @@ class Space(PerformanceFunction):
         rays = Draws(0, Stream.PROBES).normal(self.dimension, _RAYS)
         rays = np.hstack([rays, -rays]) / np.tile(np.linalg.norm(rays, axis=0), 2)
         for radius in _RADII:
-            values = self.values(radius * rays)
-            for found in np.flatnonzero(~np.isnan(values))[:1]:
-                near, far, g = 0.0, radius, float(values[found])
-                for _ in range(_HALVINGS):
-                    middle = (near + far) / 2
-                    between = self.value(middle * rays[:, found])
-                    near, far, g = (middle, far, g) if math.isnan(between) else (near, middle, between)
-                return g
-        return math.nan
+            if (defined := rays[:, ~np.isnan(self.values(radius * rays))]).size:
+                break
+        else:
+            return math.nan
+        edge = bisect(lambda r: not math.isnan(self.value(r * defined[:, 0])), radius, 0.0, _HALVINGS)[0]
+        return self.value(edge * defined[:, 0])

@@ -120,7 +120,8 @@ class Learning:
     def evaluate(self, u: Array) -> Array:
         g = self.emulator.evaluate(u) if u.size else np.empty(0)
         self.calls += len(g)
-        self._failures = np.c_[self._failures, u[:, g < 0]]
+        if len(u) == len(self._failures):  # over a life, later points are given as values of the variables
+            self._failures = np.c_[self._failures, u[:, g < 0]]
         return g
 
     @cached_property

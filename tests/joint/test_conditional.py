@@ -11,7 +11,7 @@ from scipy import integrate, stats
 
 import relcli
 from relcli.distributions import FAMILIES
-from relcli.joint.laws import LAWS
+from relcli.distributions.extreme import SHIFTED
 from relcli.problem.problem import model_of
 from tests.external.models import function_model
 from tests.support import codes, distribution, normal, problem, shipped
@@ -56,6 +56,9 @@ def scaled(numbers, key, factor):
         return value and (f"{value}*k" if factor == "k" else value * factor)
 
     return numbers | {key: list(map(times, numbers[key])) if key == "truncate" else times(numbers[key])}
+
+
+LAWS = {family.name: family.law for family in (*FAMILIES, *SHIFTED) if family.law}
 
 
 def joint_with(family, numbers, key):

@@ -13,7 +13,7 @@ from relcli.formula.graph import Graph
 from relcli.formula.parser import Formula
 from relcli.formula.tape import Tape
 from relcli.joint.conditional import Conditional, Parameters
-from relcli.joint.laws import law_of, write_variable
+from relcli.joint.laws import write_variable
 from relcli.joint.unconditional import Unconditional
 from relcli.joint.variable import Variable
 from relcli.numerics.arrays import Array, quiet
@@ -79,7 +79,7 @@ def _given(stated: VariableDraft, random: Mapping[str, Tape], names: Sequence[st
             raise Refusal(f"{key} cannot use an output of the model. Write that part under define.", line)
         if key in _ALWAYS_CONSTANT:
             raise Refusal(f"{key.replace('_', ' ')} is a probability, and cannot be random. Give a number.", line)
-        if law_of(stated.family) is None:
+        if stated.family.law is None:
             raise Refusal(f"the numbers of a {stated.family.name} distribution cannot be random. {_IN_PARTS}", line)
     if "fractile" in stated.values:
         raise Refusal("with a random parameter, give the mean in place of a fractile or median.", stated.line)
@@ -104,7 +104,7 @@ def _parameters(
 def _block(
     stated: VariableDraft, row: int, given: list[int], parameters: Parameters, typical: Distribution | float
 ) -> Conditional:
-    law, graph, numbers = law_of(stated.family), Graph(), parameters.numbers
+    law, graph, numbers = stated.family.law, Graph(), parameters.numbers
     assert law is not None
     if not (isinstance(typical, Distribution) or law.is_discrete):
         raise Refusal("with no spread it is a formula of other variables. Write it under define.", stated.line)
