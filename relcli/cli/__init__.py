@@ -23,7 +23,7 @@ _SECTIONS = {
     "Data and distributions": ("fit", "propagate", "sample"),
     "Other": ("mc", "schema"),
 }
-_MODULES = {"mc": "run", "calibrate": "optimise"}
+_MODULES = {"mc": "run", "schema": "check", "propagate": "sample", **dict.fromkeys(_SECTIONS["Design"], "design")}
 
 
 class _Group(click.Group):

@@ -156,7 +156,8 @@ class ByBothTails(Distribution):
         result = own(self, x)
         past_median = result > LOG_HALF
         if past_median.any():
-            result[past_median] = log_complement(other(self.among(past_median), x[past_median]))
+            past = x if past_median.all() else x[past_median]
+            result[past_median] = log_complement(other(self.among(past_median), past)).ravel()
         return result
 
 

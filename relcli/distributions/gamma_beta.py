@@ -73,7 +73,7 @@ class Gamma(ByBothTails):
     def _past_underflow(self, x: Array, tail: Array) -> Array:
         """By the continued fractions, which are short out there."""
         if (far := (tail < _UNDERFLOW) & (x > 0) & (x < np.inf)).any():
-            some, x = self.among(far), x[far].reshape(x.shape if far.all() else -1)
+            some, x = self.among(far), x if far.all() else x[far]
             y, k = x / some.scale, some.shape
             low, high = k + 24 + 0 * y, y - k + 25
             for i in range(12, 0, -1):

@@ -1,4 +1,4 @@
-"""The working of each method: one module a method, each with `parts(view, result)`."""
+"""The working of each method, and of each kind of event: a function named as `mc_parts(view, result)` is."""
 
 from importlib import import_module
 
@@ -10,13 +10,9 @@ from relcli.results.result import Result
 
 
 def method_parts(view: View, result: Result) -> Document:
-    module = "system" if isinstance(result, SystemResult) else METHODS[result.method].module
-    module = (
-        "life"
-        if view.model.life and result.method not in ("auto", "surrogate")
-        else "scenarios"
-        if result.scenarios
-        else module
-    )
-    document: Document = import_module(f"relcli.render.steps.{module}").parts(view, result)
+    kind = "system" if isinstance(result, SystemResult) else METHODS[result.method].module
+    is_a_life = view.model.life and result.method not in ("auto", "surrogate")
+    kind = "life" if is_a_life else "scenarios" if result.scenarios else kind
+    module = "events" if kind in ("system", "scenarios", "life") else "sampling" if METHODS[result.method].samples else "form"
+    document: Document = getattr(import_module(f"relcli.render.steps.{module}"), f"{kind}_parts")(view, result)
     return document

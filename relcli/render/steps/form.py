@@ -43,7 +43,7 @@ _CHECKS = {
 _MOST_POINTS = 8
 
 
-def parts(view: View, result: FormResult) -> Document:
+def form_parts(view: View, result: FormResult) -> Document:
     return search_parts(view, result) + check_line(result.check, result.pf)
 
 

@@ -9,7 +9,7 @@ from relcli.render.vectors import span
 from relcli.results.first_order import FosmResult
 
 
-def parts(view: View, result: FosmResult) -> Document:
+def fosm_parts(view: View, result: FosmResult) -> Document:
     rows: list[list[Cell]] = []
     joint = view.model.joint
     means, stds = (dict(zip(joint.names, each.tolist(), strict=True)) for each in (joint.means, joint.stds))

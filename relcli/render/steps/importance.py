@@ -1,14 +1,19 @@
 """Importance sampling's centres and stages."""
 
-from relcli.methods.importance import ImportanceResult
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 from relcli.render.document import Cell, Document, Table, Text
 from relcli.render.model_tables import View
 from relcli.render.numbers import count, fixed, percent, probability
 
+if TYPE_CHECKING:
+    from relcli.methods.importance import ImportanceResult
+
 _MOST_CENTRES = 6
 
 
-def parts(view: View, result: ImportanceResult) -> Document:
+def importance_parts(view: View, result: ImportanceResult) -> Document:
     rows: list[list[Cell]] = [
         [stage.stage, count(stage.samples), count(stage.failures), probability(stage.pf), percent(stage.cov)]
         for stage in result.stages

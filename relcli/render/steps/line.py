@@ -1,15 +1,20 @@
 """Line sampling's directions and stages."""
 
-from relcli.methods.along_lines import LinesResult
-from relcli.methods.line import LineResult
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 from relcli.render.document import Cell, Document, Table, Text
 from relcli.render.model_tables import View
 from relcli.render.numbers import count, fixed, percent, precision, probability
 
+if TYPE_CHECKING:
+    from relcli.methods.along_lines import LinesResult
+    from relcli.methods.line import LineResult
+
 _MOST_DIRECTIONS = 6
 
 
-def parts(view: View, result: LineResult) -> Document:
+def line_parts(view: View, result: LineResult) -> Document:
     if not result.directions:
         return stage_parts(result, "lines")
     shown = result.directions if view.whole else result.directions[:_MOST_DIRECTIONS]

@@ -1,16 +1,21 @@
 """Monte Carlo's convergence table, histogram and moments."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 from collections.abc import Sequence
 
 from relcli.estimators.histogram import Bin
-from relcli.methods.mc import McResult
 from relcli.render.document import Bar, Cell, Document, Number, Table, Text
 from relcli.render.model_tables import View
 from relcli.render.numbers import count, figure, fixed, given, interval, precision, probability
 from relcli.render.verdict import pf_or_bound
 
+if TYPE_CHECKING:
+    from relcli.methods.mc import McResult
 
-def parts(view: View, result: McResult) -> Document:
+
+def mc_parts(view: View, result: McResult) -> Document:
     rows: list[list[Cell]] = [
         [
             count(row.samples),

@@ -16,7 +16,7 @@ _MOST_ROWS = 12
 _MOST_COLUMNS = 4  # of variables; with more, a scenario is told by how it differs from the likeliest
 
 
-def parts(view: View, result: Result) -> Document:
+def scenarios_parts(view: View, result: Result) -> Document:
     assert result.scenarios
     rows, document = result.scenarios, Document()
     usual = max(rows, key=lambda row: row.probability).when

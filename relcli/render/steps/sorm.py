@@ -1,17 +1,22 @@
 """SORM's curvatures and formulae, after FORM's tables."""
 
-from relcli.methods.sorm import SormResult
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 from relcli.numerics import normal
 from relcli.render.document import Cell, Document, Table, Text
 from relcli.render.model_tables import View, without_empty_columns
 from relcli.render.numbers import figure, fixed, probability
-from relcli.render.steps import form
+from relcli.render.steps.form import check_line, search_parts
+
+if TYPE_CHECKING:
+    from relcli.methods.sorm import SormResult
 
 _TITLES = {"form": "FORM", "breitung": "Breitung", "hohenbichler": "Hohenbichler-Rackwitz", "tvedt": "Tvedt"}
 
 
-def parts(view: View, result: SormResult) -> Document:
-    document = form.search_parts(view, result)
+def sorm_parts(view: View, result: SormResult) -> Document:
+    document = search_parts(view, result)
     if result.pf_form is None:
         return document
     if result.curvatures:
@@ -24,4 +29,4 @@ def parts(view: View, result: SormResult) -> Document:
         note = "the result" if name == result.formula else result.not_applicable.get(name, "")
         rows.append([title, probability(pf), fixed(None if pf is None else normal.beta_of(pf)), note])
     document.append(without_empty_columns(Table("Second-order estimates", ["formula", "pf", "β", ""], rows)))
-    return document + form.check_line(result.check, result.pf)
+    return document + check_line(result.check, result.pf)

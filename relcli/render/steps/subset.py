@@ -1,14 +1,19 @@
 """The levels of subset simulation."""
 
-from relcli.methods.subset import SubsetResult
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 from relcli.render.document import Cell, Document, Table, Text, leave_out_the_middle
 from relcli.render.model_tables import View
 from relcli.render.numbers import count, figure, percent, probability
 
+if TYPE_CHECKING:
+    from relcli.methods.subset import SubsetResult
+
 _MOST_LEVELS = 30
 
 
-def parts(view: View, result: SubsetResult) -> Document:
+def subset_parts(view: View, result: SubsetResult) -> Document:
     rows: list[list[Cell]] = [
         [
             count(number),

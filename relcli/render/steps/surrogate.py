@@ -1,17 +1,22 @@
 """A surrogate's rounds, and the design point on what it has learnt."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 from relcli.errors import plural
-from relcli.methods.surrogate import SurrogateResult
 from relcli.render.document import Cell, Document, Table, Text, leave_out_the_middle
 from relcli.render.model_tables import View
 from relcli.render.numbers import count, probability
 from relcli.render.steps.form import design_point_table
 
+if TYPE_CHECKING:
+    from relcli.methods.surrogate import SurrogateResult
+
 _MOST_ROUNDS, _KEPT = 45, 12
 _PURPOSES = {"start": "spread out", "learn": "", "test": "tests"}
 
 
-def parts(view: View, result: SurrogateResult) -> Document:
+def surrogate_parts(view: View, result: SurrogateResult) -> Document:
     rows: list[list[Cell]] = [
         [
             count(number),

@@ -16,7 +16,7 @@ _MOST_VARIABLES = 20
 _MOST_ELEMENTS = 3
 
 
-def parts(view: View, result: SystemResult) -> Document:
+def system_parts(view: View, result: SystemResult) -> Document:
     components = dict(result.components)
     document: Document = [_components(view, result), *_bounded(result)]
     answered = {name: part for name, part in components.items() if part.pf is not None}
