@@ -14,7 +14,7 @@ _EXPLAINS_AN_ERROR = 0.3  # the pf of the other design points, as a share of the
 _REMEDY = "Run it again with --method auto."
 
 
-def diagnose(event: Event, finding: Finding, study: Study) -> Finding:
+def approximation_judged(event: Event, finding: Finding, study: Study) -> Finding:
     result = finding.result
     check, claimed, title = check_of(result), result.pf or 0.0, METHODS[result.method].title
     if check is None or check.agrees:

@@ -25,7 +25,7 @@ _UNCONFIRMED = Notice(
 )
 
 
-def diagnose(event: Event, finding: Finding, study: Study) -> Finding:
+def with_its_check(event: Event, finding: Finding, study: Study) -> Finding:
     (result, region), method, space = finding, METHODS[finding.result.method], event.space
     if result.pf is None:
         return finding

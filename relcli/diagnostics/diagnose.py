@@ -15,7 +15,7 @@ from relcli.results.sampled import CUT_SHORT, INTERRUPTED, SampledResult
 
 
 class Diagnostic(NamedTuple):
-    module: str
+    name: str  # of its module and its function, which takes the event, the finding and the study
     may_apply: Callable[[Event, Finding], object]  # a quick test, which spares most runs the import
     evaluates: bool = False  # on the run's own budget. The others evaluate only formulas, and for nothing.
 
@@ -26,31 +26,30 @@ def _has_an_operation(model: Model, *operations: str) -> bool:
 
 
 DIAGNOSTICS = (
-    Diagnostic("check", lambda event, finding: finding.result.method != "mc", evaluates=True),
-    Diagnostic(
-        "undefined", lambda event, finding: event.space.undefined or finding.region.saw_undefined, evaluates=True
+    Diagnostic("check.with_its_check", lambda event, finding: finding.result.method != "mc", evaluates=True),
+    Diagnostic("undefined.undefined_g", lambda event, finding: event.space.undefined or finding.region.saw_undefined, evaluates=True
     ),
-    Diagnostic("approximation", lambda event, finding: check_of(finding.result)),
-    Diagnostic("observations", lambda event, finding: event.model.life and event.model.life.observations),
-    Diagnostic("impossible", lambda event, finding: finding.result.pf is None),
-    Diagnostic("out_of_range", lambda event, finding: event.model.joint.conditionals),
-    Diagnostic(
-        "tabulated",
+    Diagnostic("check.approximation_judged", lambda event, finding: check_of(finding.result)),
+    Diagnostic("undefined.undefined_observations", lambda event, finding: event.model.life and event.model.life.observations),
+    Diagnostic("never_negative.impossible_failure", lambda event, finding: finding.result.pf is None),
+    Diagnostic("undefined.parameters_out_of_range", lambda event, finding: event.model.joint.conditionals),
+    Diagnostic("tables.beyond_a_tabulated_variable",
         lambda event, finding: any(each.family in ("tabulated", "mixture") for each in event.model.variables),
     ),
-    Diagnostic("tables", lambda event, finding: event.model.tables or event.model.brackets),
-    Diagnostic("never_negative", lambda event, finding: True),
-    Diagnostic("poles", lambda event, finding: _has_an_operation(event.model, "/", "^", "tan")),
+    Diagnostic("tables.beyond_a_table", lambda event, finding: event.model.tables or event.model.brackets),
+    Diagnostic("never_negative.never_negative", lambda event, finding: True),
+    Diagnostic("poles.hidden_poles", lambda event, finding: _has_an_operation(event.model, "/", "^", "tan")),
 )
 
 
 def diagnosed(event: Event, finding: Finding, study: Study) -> Finding:
     """Ctrl-C stops those that evaluate g. A sampled result then stands, with a warning that it is not checked."""
-    for module, may_apply, evaluates in DIAGNOSTICS:
+    for name, may_apply, evaluates in DIAGNOSTICS:
         is_stopped = event.space.was_cut_short or Code.INTERRUPTED in dict(finding.result.warnings)
         if may_apply(event, finding) and not (evaluates and is_stopped):
             try:
-                finding = import_module(f"relcli.diagnostics.{module}").diagnose(event, finding, study)
+                module, function = name.split(".")
+                finding = getattr(import_module(f"relcli.diagnostics.{module}"), function)(event, finding, study)
             except BudgetSpent:  # the budget keeps a count of this, from which the run is marked as cut short
                 pass
             except KeyboardInterrupt:

@@ -12,7 +12,7 @@ from relcli.notices import Code, Notice, without
 from relcli.results.result import NoAnswer, Status
 
 
-def diagnose(event: Event, finding: Finding, study: Study) -> Finding:
+def impossible_failure(event: Event, finding: Finding, study: Study) -> Finding:
     model, result = event.model, finding.result
     if model.external is not None or (free := formulas_of(event)) is None:
         return finding

@@ -25,7 +25,7 @@ _MOST_WEIGHED = 4  # groups of observations
 _ROUGH = 2.0  # the factor by which the probability of the evidence may be out
 
 
-def diagnose(event: Event, finding: Finding, study: Study) -> Finding:
+def undefined_observations(event: Event, finding: Finding, study: Study) -> Finding:
     free, interval = formulas_of(event), sampled_interval(finding.result)
     if not isinstance(free, LifeEvent) or interval is None:
         return finding

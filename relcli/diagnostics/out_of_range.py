@@ -35,7 +35,7 @@ def out_of_range(joint: Joint, x: Array | None = None) -> Notice | None:
     return None
 
 
-def diagnose(event: Event, finding: Finding, study: Study) -> Finding:
+def parameters_out_of_range(event: Event, finding: Finding, study: Study) -> Finding:
     result, region = finding
     if result.converged and Code.UNDEFINED_SAMPLES not in dict(result.warnings):
         return finding

@@ -66,7 +66,7 @@ class Misjudged(NamedTuple):
     as_safe: bool
 
 
-def diagnose(event: Event, finding: Finding, study: Study) -> Finding:
+def hidden_poles(event: Event, finding: Finding, study: Study) -> Finding:
     model, result = event.model, finding.result
     free = formulas_of(event, keeps_sign=True)
     found = _hidden(free, _MATTERS * max(_pf_to_compare(result), _LEAST_PF)) if free else None

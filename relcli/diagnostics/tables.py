@@ -30,7 +30,7 @@ _WORSE = 2.0  # times the pf, which is more than the scatter of two rough simula
 _SHIFT = 1e-6  # of a table's values
 
 
-def diagnose(event: Event, finding: Finding, study: Study) -> Finding:
+def beyond_a_table(event: Event, finding: Finding, study: Study) -> Finding:
     if (free := formulas_of(event)) is None:
         return finding
     probe, result = _Probe(free, finding), finding.result

@@ -37,7 +37,7 @@ class End(NamedTuple):
         return self.part.upper if self.side > 0 else self.part.lower
 
 
-def diagnose(event: Event, finding: Finding, study: Study) -> Finding:
+def beyond_a_tabulated_variable(event: Event, finding: Finding, study: Study) -> Finding:
     result, check, ends = finding.result, check_of(finding.result), list(_ends(event.model))
     if not ends or (free := formulas_of(event)) is None:
         return finding

@@ -15,7 +15,7 @@ from relcli.results.sampled import point_text, reaching_up_by, sampled_interval
 NEGLIGIBLE = 0.01  # as a share of pf
 
 
-def diagnose(event: Event, finding: Finding, study: Study) -> Finding:
+def undefined_g(event: Event, finding: Finding, study: Study) -> Finding:
     """A second opinion in which those points fail weighs them. An expensive model goes by its own samples."""
     (result, region), interval = finding, sampled_interval(finding.result)
     is_counted = Code.UNDEFINED_SAMPLES in dict(result.warnings) and not region.shares

@@ -41,8 +41,8 @@ METHODS = {
     ),
     "subset": Method("Subset simulation", "subset", _SAMPLING, by_scenarios=True, over_a_life=True, follows="levels"),
     "auto": Method("Auto", "auto", _SAMPLING, by_scenarios=True, over_a_life=True),
-    "line": Method("Line sampling", "line", (*_SAMPLING, "start", "max_iter"), by_scenarios=True, follows="lines"),
-    "directional": Method("Directional sampling", "directional", _SAMPLING, by_scenarios=True, follows="lines"),
+    "line": Method("Line sampling", "lines", (*_SAMPLING, "start", "max_iter"), by_scenarios=True, follows="lines"),
+    "directional": Method("Directional sampling", "lines", _SAMPLING, by_scenarios=True, follows="lines"),
     "surrogate": Method("Surrogate", "surrogate", (*_SAMPLING, "batch"), by_scenarios=True, over_a_life=True),
 }
 

@@ -81,4 +81,4 @@ class DirectionalRun(LinesRun):
 
 
 def run(event: Event, study: Study) -> Finding:
-    return carry_out(event, study, DirectionalRun)
+    return carry_out(event, study, LineRun if study.method == "line" else DirectionalRun)

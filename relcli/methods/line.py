@@ -81,8 +81,6 @@ class LineRun(LinesRun):
         return LineResult(method="line", **self.fields(), directions=tuple(directions))
 
 
-def run(event: Event, study: Study) -> Finding:
-    return carry_out(event, study, LineRun)
 
 
 def _directions(survey: Survey) -> tuple[Array, Array]:

@@ -45,6 +45,13 @@ def build_model(draft: Draft, overrides: Mapping[Target, float], faults: Faults)
     model = whole._replace(life=life, at_time=lru_cache(2)(partial(_at_time, draft, own)))
     if not draft.time:
         return model
+    if model.external is None:  # a formula of time alone that has no value at some step is a fault of the file
+        medians = model.joint.at_median.x
+        g = model.limit_state.tape.evaluate(
+            lambda row: life.times if row == model.clock else np.full(len(life.times), medians[row]), len(life.times)
+        )
+        for time in life.times[~np.isfinite(g)][:1]:
+            model.at(float(time))
     # A parameter that is a formula of time has a value, which may be odd, only at a step.
     at_the_end = model.at(float(life.times[-1])).warnings
     further = [each for each in at_the_end if each.code not in (*_OF_ALL_STEPS, *dict(whole.warnings))]

@@ -10,7 +10,7 @@ from relcli.results.result import Result
 
 
 def method_parts(view: View, result: Result) -> Document:
-    kind = "system" if isinstance(result, SystemResult) else METHODS[result.method].module
+    kind = "system" if isinstance(result, SystemResult) else "importance" if result.method == "is" else result.method
     is_a_life = view.model.life and result.method not in ("auto", "surrogate")
     kind = "life" if is_a_life else "scenarios" if result.scenarios else kind
     module = "events" if kind in ("system", "scenarios", "life") else "sampling" if METHODS[result.method].samples else "form"

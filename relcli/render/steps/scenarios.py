@@ -13,14 +13,14 @@ from relcli.results.result import Result
 from relcli.results.sampled import SampledResult
 
 _MOST_ROWS = 12
-_MOST_COLUMNS = 4  # of variables; with more, a scenario is told by how it differs from the likeliest
+_MOST_NAMED = 4  # of variables; with more, a scenario is told by how it differs from the likeliest
 
 
 def scenarios_parts(view: View, result: Result) -> Document:
     assert result.scenarios
     rows, document = result.scenarios, Document()
     usual = max(rows, key=lambda row: row.probability).when
-    as_columns = len(usual) <= _MOST_COLUMNS
+    as_columns = len(usual) <= _MOST_NAMED
 
     def told(row: ScenarioRow) -> str:
         changed = {name: what for name, what in row.when.items() if as_columns or what != usual[name]}
