@@ -11,7 +11,7 @@ from relcli.results.first_order import SystemResult, check_of
 
 _FAR_OFF = 1.5  # an undecided check whose estimate is beyond this factor is taken to disagree
 _EXPLAINS_AN_ERROR = 0.3  # the pf of the other design points, as a share of the nearest one's
-_REMEDY = "Run it again with --method auto."
+_RUN_AGAIN = "Run it again with --method auto."
 
 
 def approximation_judged(event: Event, finding: Finding, study: Study) -> Finding:
@@ -23,12 +23,12 @@ def approximation_judged(event: Event, finding: Finding, study: Study) -> Findin
     if check.verdict == "disagrees":
         cause = _likely_cause(finding, too_low=(check.pf or 0) > claimed)
         message = f"{title} gives pf = {claimed:.3g}, but sampling gives {found}. The likely cause is {cause}."
-        return finding.warned(Notice(Code.FORM_INACCURATE, f"{message} {_REMEDY}"))
+        return finding.warned(Notice(Code.FORM_INACCURATE, f"{message} {_RUN_AGAIN}"))
     message = (
         f"The sampling check could not confirm {title}'s pf = {claimed:.3g}: it gives {found}, too roughly to decide."
     )
     far_off = not claimed / _FAR_OFF < (check.pf or 0) < _FAR_OFF * claimed
-    return finding.warned(Notice(Code.FORM_INACCURATE if far_off else Code.CHECK_UNDECIDED, f"{message} {_REMEDY}"))
+    return finding.warned(Notice(Code.FORM_INACCURATE if far_off else Code.CHECK_UNDECIDED, f"{message} {_RUN_AGAIN}"))
 
 
 def _likely_cause(finding: Finding, too_low: bool) -> str:

@@ -27,17 +27,23 @@ def _has_an_operation(model: Model, *operations: str) -> bool:
 
 DIAGNOSTICS = (
     Diagnostic("check.with_its_check", lambda event, finding: finding.result.method != "mc", evaluates=True),
-    Diagnostic("undefined.undefined_g", lambda event, finding: event.space.undefined or finding.region.saw_undefined, evaluates=True
+    Diagnostic(
+        "undefined.undefined_g",
+        lambda event, finding: event.space.undefined or finding.region.saw_undefined,
+        evaluates=True,
     ),
     Diagnostic("check.approximation_judged", lambda event, finding: check_of(finding.result)),
-    Diagnostic("undefined.undefined_observations", lambda event, finding: event.model.life and event.model.life.observations),
+    Diagnostic(
+        "undefined.undefined_observations", lambda event, finding: event.model.life and event.model.life.observations
+    ),
     Diagnostic("never_negative.impossible_failure", lambda event, finding: finding.result.pf is None),
     Diagnostic("undefined.parameters_out_of_range", lambda event, finding: event.model.joint.conditionals),
-    Diagnostic("tables.beyond_a_tabulated_variable",
+    Diagnostic(
+        "tables.beyond_a_tabulated_variable",
         lambda event, finding: any(each.family in ("tabulated", "mixture") for each in event.model.variables),
     ),
     Diagnostic("tables.beyond_a_table", lambda event, finding: event.model.tables or event.model.brackets),
-    Diagnostic("never_negative.never_negative", lambda event, finding: True),
+    Diagnostic("never_negative.not_a_margin", lambda event, finding: True),
     Diagnostic("poles.hidden_poles", lambda event, finding: _has_an_operation(event.model, "/", "^", "tan")),
 )
 

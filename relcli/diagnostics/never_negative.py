@@ -30,7 +30,7 @@ _MOST_BEND, _BEND_SLACK = 0.35, 0.02  # a term of a sum bends it by 0.25 at most
 _MOST_FITTED = 100  # variables
 
 
-def never_negative(event: Event, finding: Finding, study: Study) -> Finding:
+def not_a_margin(event: Event, finding: Finding, study: Study) -> Finding:
     model, result, seen, notices = event.model, finding.result, seen_by(event), []
     for name, (_, tape) in modes_of(model).items() if Code.NEVER_NEGATIVE not in dict(model.warnings) else ():
         own, sign = result.components.get(name) if isinstance(result, SystemResult) else None if name else result, None

@@ -14,6 +14,7 @@ from relcli.estimators.estimate import ENOUGH_FREEDOM
 from relcli.events.event import Event
 from relcli.events.region import Finding
 from relcli.methods.along_lines import EXPENSIVE_TOLERANCE, TOLERANCE, UNKNOWN_BETA, LinesResult, LinesRun
+from relcli.methods.line import LineRun
 from relcli.methods.runner import carry_out
 from relcli.methods.study import Study
 from relcli.notices import Code, Notice, without
@@ -26,7 +27,7 @@ from relcli.search.survey import Survey
 from relcli.space.space import Space
 
 # For a formula and for a model.
-_STEP, _EXPENSIVE_STEP = 0.4, 1.5  # in standard deviations
+_RAY_STEP, _EXPENSIVE_RAY_STEP = 0.4, 1.5  # in standard deviations
 _LEFT_OUT, _EXPENSIVE_LEFT_OUT = 1e-6, 1e-3  # the probability past the rays' ends, as a share of FORM's pf
 _REMEDY = "The more variables there are, the fewer rays point towards failure. Use --method auto."
 _ALL_MISSED = NoAnswer(f"Failure is possible, but no ray met it. {_REMEDY}")
@@ -55,7 +56,7 @@ class DirectionalRun(LinesRun):
             inner = special.gammainc(half, far) - special.gammainc(half, near)
             return np.where(far < half, inner, special.gammaincc(half, near) - special.gammaincc(half, far))
 
-        step, tolerance = (_EXPENSIVE_STEP, EXPENSIVE_TOLERANCE) if expensive else (_STEP, TOLERANCE)
+        step, tolerance = (_EXPENSIVE_RAY_STEP, EXPENSIVE_TOLERANCE) if expensive else (_RAY_STEP, TOLERANCE)
         low = low if low > step else 0.0
         usual = max(low, beta) if expensive and survey.centres else low
         return Grid(low, usual, high, step, tolerance, between, least=0.0)

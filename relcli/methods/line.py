@@ -9,9 +9,7 @@ import numpy as np
 
 from relcli.estimators.crossings import Grid, Lines
 from relcli.events.event import Event
-from relcli.events.region import Finding
 from relcli.methods.along_lines import EXPENSIVE_TOLERANCE, TOLERANCE, UNKNOWN_BETA, LinesResult, LinesRun
-from relcli.methods.runner import carry_out
 from relcli.methods.study import Study
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array, length, log_sum
@@ -79,8 +77,6 @@ class LineRun(LinesRun):
             for share, beta, axis in zip(self.shares.tolist(), self.betas.tolist(), self.axes, strict=True)
         )
         return LineResult(method="line", **self.fields(), directions=tuple(directions))
-
-
 
 
 def _directions(survey: Survey) -> tuple[Array, Array]:

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from relcli.errors import InputError
 from relcli.formula.elements import vector_of
 from relcli.formula.parser import Formula

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
+
 from relcli.methods import METHODS
 from relcli.render.document import Document, Table
 from relcli.render.model_tables import View

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
+
 from relcli.render.document import Document, Text
 from relcli.render.model_tables import View
 from relcli.render.steps.line import stage_parts

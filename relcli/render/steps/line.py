@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
+
 from relcli.render.document import Cell, Document, Table, Text
 from relcli.render.model_tables import View
 from relcli.render.numbers import count, fixed, percent, precision, probability

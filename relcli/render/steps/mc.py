@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from relcli.estimators.histogram import Bin
 from relcli.render.document import Bar, Cell, Document, Number, Table, Text

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
+
 from relcli.numerics import normal
 from relcli.render.document import Cell, Document, Table, Text
 from relcli.render.model_tables import View, without_empty_columns

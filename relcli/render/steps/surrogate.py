@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
+
 from relcli.errors import plural
 from relcli.render.document import Cell, Document, Table, Text, leave_out_the_middle
 from relcli.render.model_tables import View
