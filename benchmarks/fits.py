@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.fitting.estimate import distribution_of, estimate
-from relcli.fitting.fit import Fit, NoFit
+from relcli.fitting.fit import Fit, NoFit, Sample
 from relcli.fitting.goodness import goodness
 from relcli.fitting.intervals import band, rate_of
-from relcli.fitting.sample import Sample
 
 
 class Trial(NamedTuple):

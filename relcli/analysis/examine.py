@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from relcli.analysis.partial_factors import with_design_values
 from relcli.analysis.run import analyse, finding_of
-from relcli.events.region import Finding
+from relcli.analysis.safety_factors import with_design_values
+from relcli.events.event import Finding
 from relcli.methods.study import Study
-from relcli.model.budget import BudgetSpent
+from relcli.model.limit_state import BudgetSpent
 from relcli.model.model import Model
 from relcli.notices import Code, Notice
 from relcli.problem.problem import Problem, model_of
@@ -51,7 +51,7 @@ def examine(problem: Problem, study: Study) -> Result:
 
 
 def _with_prior(before: Model, result: Result, study: Study) -> Result:
-    from relcli.results.additions import Answer
+    from relcli.results.result import Answer
 
     try:
         prior = analyse(before, study.using(check=False)._replace(is_a_trial=True, per_step=False))

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from relcli.errors import InputError
 from relcli.methods import METHODS
 from relcli.methods.study import Study
-from relcli.model.budget import Budget
+from relcli.model.limit_state import Budget
 from relcli.model.model import Model
 from relcli.problem.problem import Problem, model_of
 from relcli.sampling import engines

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 from relcli.diagnostics.diagnose import diagnosed
 from relcli.errors import SolverBroken
-from relcli.events.event import Event
+from relcli.events.event import Event, Finding
 from relcli.events.kinds import event_of
-from relcli.events.region import Finding
-from relcli.methods.estimate import estimate
+from relcli.methods.runner import estimate
 from relcli.methods.study import Study
-from relcli.model.budget import BudgetSpent
+from relcli.model.limit_state import BudgetSpent
 from relcli.model.model import Model
 from relcli.notices import Code, Notice, without
 from relcli.numerics.arrays import quiet
@@ -80,7 +79,7 @@ def _completed(event: Event, result: Result) -> Result:
         warnings = (*without(Code.BUDGET_REACHED, warnings), _RAN_OUT, CUT_SHORT)
     if model.margin is not None and model.life is None and (space.limit_state.exact or not stopped):
         with suppress(BudgetSpent):
-            from relcli.analysis.measures import measures_of
+            from relcli.analysis.safety_factors import measures_of
 
             result = replace(result, measures=measures_of(space.as_written, model.margin))
     if runner is not None:

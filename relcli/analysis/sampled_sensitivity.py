@@ -5,20 +5,25 @@ such set agrees with the result, and over a life, whole runs are differenced, wi
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from relcli.analysis.parameters import Parameter
 from relcli.analysis.run import analyse, event_for
-from relcli.analysis.weighted import IN_A_CHAIN, Weighted, candidates, mostly_fails, rarer_side
 from relcli.diagnostics.formulas import failures_of
 from relcli.errors import InputError
-from relcli.events.region import FailureRegion
+from relcli.estimators.estimate import PerformanceFunction
+from relcli.estimators.subset import simulate_subsets
+from relcli.events.event import FailureRegion
+from relcli.methods.importance import prepare
+from relcli.methods.options import Options
 from relcli.methods.study import Study
-from relcli.model.budget import BudgetSpent
+from relcli.model.limit_state import BudgetSpent
 from relcli.model.model import Model
 from relcli.notices import Code, Notice
 from relcli.numerics import normal
@@ -27,15 +32,79 @@ from relcli.problem.problem import Problem, model_of, with_values
 from relcli.results.result import by_variable, signed_beta
 from relcli.results.sampled import SampledResult, beta_error
 from relcli.sampling.streams import Draws, Stream
+from relcli.space.space import NUMBERS_IN_A_BATCH, WORK, Space
 from relcli.surrogate.emulator import Emulator
-from relcli.surrogate.guided import learning_for
+from relcli.surrogate.learning import learning_for
 
+_SAMPLES, _LEAST_SAMPLES, _USUAL_COV = 300_000, 4000, 0.02
+_PLENTY, _ENOUGH = 10_000, 100  # failures among plain samples
+IN_A_CHAIN = 5.0  # of subset simulation's samples, about so many are worth one independent sample
+_NEAR, _ROUGHEST = 0.05, 0.1
 _OF_A_STD, _OF_A_VALUE = 0.1, 0.04  # the steps of a mean, and of anything else
 _LEAST_MOVE, _MOST_MOVE = 0.02, 0.5  # of β, by both steps together
 _LEAST_BEND, _MOST_BEND = 0.004, 0.04  # the second difference of β: in itself, and as a share of the move
 _MOST_TRIES, _BLOCKS = 8, 3
 _TO_LEARN, _TO_DIFFERENCE = 200, 10_000  # the most calls of an external model
 _SAME_MODES = 0.05  # a field's factor may change so much
+
+
+class Weighted(NamedTuple):
+    u: Array
+    weights: Array
+    crowding: float = 1.0
+
+    def error(self, terms: Array) -> float:
+        """Of the sum of these terms, each times its weight."""
+        return float(np.sqrt(self.crowding * len(terms) * np.var(self.weights * terms)))
+
+    def agrees(self, g: Array, result: SampledResult) -> bool:
+        rare = rarer_side(g, result)
+        share, error = float(self.weights @ rare), self.error(rare)
+        pf, reach = 1 - share if mostly_fails(result) else share, _NEAR * share + 3 * error
+        return 0 < error < _ROUGHEST * share and result.ci[0] - reach < pf < result.ci[1] + reach
+
+
+class _Survival(PerformanceFunction):
+    def __init__(self, space: Space) -> None:
+        self.space, self.dimension = space, space.dimension
+
+    def values(self, u: Array) -> Array:
+        return -self.space.values(u)
+
+
+def mostly_fails(result: SampledResult) -> bool:
+    return (result.pf or 0.0) > 0.5
+
+
+def rarer_side(g: Array, result: SampledResult) -> Array:
+    """1 for each sample that fails, or if most do, for each that does not."""
+    return np.where(g < 0, float(not mostly_fails(result)), float(mostly_fails(result)))
+
+
+def candidates(space: Space, result: SampledResult, options: Options, uses: int) -> Iterator[Weighted]:
+    """The best first. g will be evaluated at them so many times."""
+    wanted = _SAMPLES * max(_USUAL_COV / (options.cov or _USUAL_COV), 1) ** 2
+    affordable = min(WORK / space.cost / uses, 10 * NUMBERS_IN_A_BATCH / space.dimension)
+    count, draws = int(max(min(wanted, affordable), _LEAST_SAMPLES)), Draws(options.seed, Stream.SENSITIVITY)
+    rare = max(normal.cdf(-abs(result.beta or 0.0)), 1e-290)
+
+    def plain() -> Weighted:
+        return Weighted(draws.normal(space.dimension, count), np.full(count, 1 / count))
+
+    if rare * count >= _PLENTY:
+        yield plain()
+    if not mostly_fails(result):  # the mixture aims at failure
+        mixture = prepare(space, options._replace(n=None), _USUAL_COV)[0].mixture
+        u = mixture.sample(draws, count)
+        yield Weighted(u, mixture.weights(u) / count)
+    levels: list[tuple[Array, Array]] = []
+    size = max(int(count / (1 - np.log10(rare))), _LEAST_SAMPLES)
+    event = _Survival(space) if mostly_fails(result) else space
+    simulate_subsets(event, draws, size, rare / 1000, keep=lambda u, g, each: levels.append((u, np.full(len(g), each))))
+    points, weights = map(np.hstack, zip(*levels, strict=True))
+    yield Weighted(points, weights, IN_A_CHAIN)
+    if rare * count >= _ENOUGH:
+        yield plain()
 
 
 class BySamples:
@@ -178,7 +247,7 @@ class BySamples:
         life = self.model.life
         if not (life and life.has_evidence):
             return u
-        from relcli.methods.life.given import given_evidence
+        from relcli.methods.life.posterior import given_evidence
 
         draws = Draws(self.result.seed, Stream.SENSITIVITY, 1)
         try:

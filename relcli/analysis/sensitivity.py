@@ -9,14 +9,13 @@ from typing import Any
 from relcli.analysis.parameters import Changes, Parameter, parameters_of
 from relcli.analysis.trials import Abandoned, Rise
 from relcli.errors import InputError
-from relcli.events.region import FailureRegion, Finding
+from relcli.events.event import FailureRegion, Finding
 from relcli.methods.study import Study
 from relcli.notices import Code, Notice
 from relcli.numerics.arrays import at, quiet
 from relcli.problem.problem import Problem, distribution_with, model_of, with_values
-from relcli.results.additions import Elasticity
 from relcli.results.first_order import SystemResult
-from relcli.results.result import Interrupted, Named, Result, finite
+from relcli.results.result import Elasticity, Interrupted, Named, Result, finite
 from relcli.results.sampled import SampledResult
 
 _AT_A_POINT = 1e-5  # steps, as shares of a parameter's scale

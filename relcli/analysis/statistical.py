@@ -11,9 +11,8 @@ from relcli.methods.options import Options
 from relcli.methods.study import Study
 from relcli.notices import Code, Notice
 from relcli.problem.problem import Problem, fits_of, model_of, model_without_uncertainty
-from relcli.results.additions import WithoutUncertainty
 from relcli.results.first_order import FormResult
-from relcli.results.result import Interrupted, Named, Result
+from relcli.results.result import Interrupted, Named, Result, WithoutUncertainty
 
 _BY_MOMENTS = Notice(
     Code.FITTED_MOMENTS,

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from relcli.analysis.per_step import as_judged
 from relcli.analysis.run import analyse, event_for
+from relcli.analysis.verdict import as_judged
 from relcli.methods import METHODS
 from relcli.methods.study import Study
 from relcli.model.limit_state import Point

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from relcli.analysis.per_step import as_judged
 from relcli.analysis.run import analyse
 from relcli.events.kinds import effort_for
 from relcli.methods import METHODS
@@ -12,9 +11,8 @@ from relcli.methods.study import Study
 from relcli.model.model import Model
 from relcli.notices import Code, Notice
 from relcli.numerics.normal import beta_of
-from relcli.results.additions import Requirement
-from relcli.results.first_order import FormResult, SystemResult, check_of
-from relcli.results.result import Result, Status, signed_beta
+from relcli.results.first_order import FormResult, SystemResult, check_of, with_check
+from relcli.results.result import Requirement, Result, Status, finite, signed_beta
 from relcli.results.sampled import SampledResult, answering, sampled_interval
 
 _ROUNDING = 1e-6
@@ -29,6 +27,25 @@ _NO_FAILURE_ANYWHERE = (
     "Neither the samples nor a search found a point at which this model fails. Check that g can be below 0."
 )
 _NOTHING_CHECKED = "Nothing has checked this verdict, so it may be far on the unsafe side. Use form, with its check."
+
+
+def as_judged(result: Result, per_step: bool) -> Result:
+    """By steps, each end of its interval is the worst among theirs."""
+    if not (per_step and (rows := result.timeline)):
+        return result
+    pf = max(row.pf_step or 0.0 for row in rows)
+    result = replace(result, pf=pf or None, beta=finite(beta_of(pf)))
+    if not (intervals := [row.ci_step for row in rows if row.ci_step]):
+        return result
+    low, high = map(max, zip(*intervals, strict=True))
+    whole = result if isinstance(result, SampledResult) else check_of(result)
+    last = rows[-1].ci
+    if whole and last:  # what undefined points add to the life may all lie in one step
+        high = min(high + max(whole.ci[1] - last[1], 0), 1.0)
+    if isinstance(result, SampledResult):
+        return replace(result, ci=(low, high))
+    check = check_of(result)
+    return with_check(result, check and check._replace(pf=(low * high) ** 0.5, ci=(low, high)))
 
 
 def decided(model: Model, result: Result, study: Study, required: float, to_the_line: bool = True) -> Result:

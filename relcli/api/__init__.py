@@ -30,10 +30,9 @@ from relcli.render import showing
 from relcli.results.result import Interrupted, Result, Unfinished
 
 if TYPE_CHECKING:
-    from relcli.design.cases import Solver
+    from relcli.design.sweep import Solver
     from relcli.problem.tabular.cases import Table
-    from relcli.results.propagation import Propagation
-    from relcli.results.several import Calibration, Results
+    from relcli.results.several import Calibration, Propagation, Results
 
 Some = TypeVar("Some", bound=Result)
 Numbers = Mapping[str, float]
@@ -147,7 +146,7 @@ def optimise(
     `vary` gives each name a range as a tuple, (100, 400), or stock sizes as a set, {160, 200, 240}.
     """
     from relcli.design import optimise as optimiser
-    from relcli.design.varied import varied_in
+    from relcli.design.betas import varied_in
 
     problem, study = changed(problem, set), study_of(method, options, sensitivity, require_beta, per_step)
     target = None if beta is pf is reliability is None else target_from(beta, pf, reliability)
@@ -174,7 +173,7 @@ def calibrate(
 ) -> "Calibration":
     """Find the factors that bring the weighted cases nearest to a target. `vary` is as for `optimise`."""
     from relcli.design import calibrate as calibrator
-    from relcli.design.varied import varied_in
+    from relcli.design.betas import varied_in
     from relcli.problem.tabular.cases import read_cases
 
     problem, study = changed(problem, set), study_of(method, options, per_step=per_step)
@@ -248,7 +247,7 @@ def _one(problem: Problem, study: Study, find: Callable[[Study], tuple[Problem, 
 def _over_cases(
     problem: Problem, study: Study, table: "Table | None", sheet: str | None, solver: "Solver | None" = None
 ) -> "Results":
-    from relcli.design.cases import run_cases
+    from relcli.design.sweep import run_cases
     from relcli.problem.tabular.cases import read_cases
 
     if table is None:

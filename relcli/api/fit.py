@@ -15,9 +15,8 @@ from relcli.api.caller import label
 from relcli.design.pasting import copula_line, variable_lines
 from relcli.errors import InputError, listing, shorten
 from relcli.fitting.assess import assess
-from relcli.fitting.fit import WAYS, FitResult, NoFit
+from relcli.fitting.fit import WAYS, FitResult, NoFit, Sample
 from relcli.fitting.forms import FORMS
-from relcli.fitting.sample import Sample
 from relcli.notices import Notice
 from relcli.problem.sections.external_files import Place
 from relcli.problem.sections.variables import family_named
@@ -26,8 +25,7 @@ from relcli.problem.tabular.samples import Selection, content_of, read_samples
 from relcli.render.document import Document, Text
 from relcli.render.fit_document import dependence_document, fit_document
 from relcli.render.showing import Showing
-from relcli.results.result import SCHEMA_VERSION, plain
-from relcli.results.shown import Shown
+from relcli.results.result import SCHEMA_VERSION, Shown, plain
 
 if TYPE_CHECKING:
     from relcli.render.figures.canvas import Panel

@@ -1,4 +1,4 @@
-"""`relcli check`."""
+"""`relcli check` and `relcli schema`."""
 
 from collections.abc import Mapping, Sequence
 
@@ -29,8 +29,7 @@ def check(
     from relcli.cli.outlet import outlet_for
     from relcli.problem.problem import changes_of, model_of, with_values
     from relcli.render.description import description_document
-    from relcli.render.document import Cell, Table
-    from relcli.render.numbers import count, figure
+    from relcli.render.document import Cell, Table, count, figure
     from relcli.render.verdict import Rejected
     from relcli.reporting.description import describe
 
@@ -66,3 +65,22 @@ def check(
     if several and outlet.format != "json":
         outlet.show([Table("", ["problem", "variables", "g at the means", "notes"], rows)])
     return outlet.close(worst)
+
+
+@click.command(short_help="Print the JSON Schema of a problem file, for editors.")
+@parameters.output_file
+def schema(output: str | None) -> int:
+    """Print a JSON Schema, with which an editor completes and checks problem files.
+
+    \b
+    Example:
+      relcli schema -o problem.schema.json
+    """
+    import json
+
+    from relcli.cli.outlet import Outlet, named_file
+    from relcli.problem.schema import problem_schema
+
+    outlet = Outlet(named_file(output))
+    outlet.write(json.dumps(problem_schema(), indent=2) + "\n")
+    return outlet.close()

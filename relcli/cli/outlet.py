@@ -15,7 +15,7 @@ from relcli.render import terminal
 from relcli.render.document import Document, Text, with_warnings
 
 if TYPE_CHECKING:
-    from relcli.results.shown import Shown
+    from relcli.results.result import Shown
 
 _WRITERS = {"csv": "spreadsheet", "markdown": "markdown", "latex": "latex"}
 _FORMAT_OF_ENDING = {

@@ -1,5 +1,7 @@
 """Calls a public function, and turns what it gives into the output and the exit status."""
 
+import sys
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -7,19 +9,61 @@ from typing import Any
 
 from relcli.api.caller import CALLER, Caller
 from relcli.cli import status
-from relcli.cli.console import say, warn
+from relcli.cli.console import say, terminal_of, warn
 from relcli.cli.inputs import single_problem
 from relcli.cli.outlet import Outlet, outlet_for
-from relcli.cli.progress import progress_bar
+from relcli.errors import shorten
 from relcli.methods import flag
+from relcli.methods.options import Progress
 from relcli.problem.problem import Problem
 from relcli.render.model_tables import assignments
-from relcli.results.result import Interrupted, Result, Status, Unfinished
-from relcli.results.shown import Shown
+from relcli.results.result import Interrupted, Result, Shown, Status, Unfinished
 
+_PATIENCE = 0.7  # seconds
 Outcome = Result | Sequence[Result]
 
 _MOST_NAMED = 10
+
+
+@contextmanager
+def progress_bar(title: str, beside_output: bool = False) -> Iterator[Progress]:
+    """`beside_output` says that results are printed meanwhile, which a bar on the same screen would overwrite."""
+    started = time.monotonic()
+    shown = sys.stderr.isatty() and not (beside_output and sys.stdout.isatty())
+    bar: Any = None
+
+    def advance(done: float, total: float, note: str) -> None:
+        nonlocal bar
+        if not shown or time.monotonic() - started < _PATIENCE:
+            return
+        if bar is None:
+            bar = _new_bar(terminal_of(sys.stderr).clean(shorten(title, 24)))
+            bar.start()
+        bar.update(bar.task_ids[0], completed=done, total=total, note=note)
+
+    try:
+        yield advance
+    finally:
+        if bar is not None:
+            bar.stop()
+
+
+def _new_bar(title: str) -> Any:
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(bar_width=20),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("{task.fields[note]}", markup=False),
+        console=Console(stderr=True, emoji=False),
+        transient=True,
+        redirect_stdout=False,
+    )
+    bar.add_task(title, note="")
+    return bar
 
 
 @contextmanager

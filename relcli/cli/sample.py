@@ -1,4 +1,4 @@
-"""`relcli sample`."""
+"""`relcli sample` and `relcli propagate`."""
 
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
@@ -41,7 +41,7 @@ def sample(
     from relcli.cli.outlet import outlet_for
     from relcli.cli.results import as_the_caller
     from relcli.design.draws import Quantities
-    from relcli.model.budget import BudgetSpent
+    from relcli.model.limit_state import BudgetSpent
     from relcli.render import spreadsheet
 
     outlet = outlet_for(output, format_name, as_json, plot, usual="csv")
@@ -85,3 +85,22 @@ def sample(
         panels = decisions.sample_panels(names, np.hstack(first))
         saved = max(saved, picture.save(canvas.picture(panels, picture.kind, problem.name)))
     return max(code, saved)
+
+
+@click.command(short_help="Give the distribution of a quantity, and what drives it.")
+@parameters.file
+@click.option("--of", metavar="NAME", help="A definition, a variable, an output, or a formula of them.  [default: g]")
+@parameters.fractile
+@parameters.draws("The number of samples.  [default: up to a million; 1,000 of an external model]")
+def propagate(**arguments: Any) -> int:
+    """Give the mean, std, quantiles and histogram of g or of another quantity, and Sobol' indices.
+
+    \b
+    Examples:
+      relcli propagate problems/breakwater.yaml
+      relcli propagate problems/hydropower.yaml --of "X1*X2" --fractile 0.05
+    """
+    from relcli import api
+    from relcli.cli.results import answer
+
+    return answer(api.propagate, **arguments)

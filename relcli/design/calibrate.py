@@ -6,21 +6,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from relcli.analysis.examine import examine
-from relcli.analysis.per_step import as_judged
-from relcli.design.betas import SAFEST, Betas, Subject
-from relcli.design.choosing import STOPS, Choice, why_stopped
-from relcli.design.descent import Goal
+from relcli.analysis.verdict import as_judged
+from relcli.design.betas import SAFEST, Betas, Subject, Values, Varied
+from relcli.design.choosing import STOPS, Choice, Goal, why_stopped
 from relcli.design.solve import with_fixed_samples
-from relcli.design.varied import Values, Varied
 from relcli.errors import InputError, listing
 from relcli.methods.study import Study
 from relcli.notices import Code, Notice
 from relcli.numerics.arrays import Array
 from relcli.problem.problem import Problem, value_of, with_values
 from relcli.problem.tabular.cases import Case
-from relcli.results.additions import Optimum
 from relcli.results.first_order import check_of
-from relcli.results.result import Interrupted, Named, NoAnswer, Result
+from relcli.results.result import Interrupted, Named, NoAnswer, Optimum, Result
 from relcli.results.several import Calibration, Situation
 
 _FORMULA = "Σ weight·(β − target)²"

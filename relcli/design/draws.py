@@ -6,13 +6,11 @@ import numpy as np
 
 from relcli.errors import InputError
 from relcli.events.kinds import event_of
-from relcli.formula.tape import Tape
+from relcli.formula.graph import Tape
 from relcli.methods.study import Study
-from relcli.model.budget import Budget
-from relcli.model.limit_state import LimitState
+from relcli.model.limit_state import Budget, LimitState
 from relcli.numerics.arrays import Array, quiet
-from relcli.problem.asking import tape_of, unit_of
-from relcli.problem.problem import Problem, model_of, scope_of
+from relcli.problem.problem import Problem, model_of, scope_of, tape_of, unit_of
 from relcli.sampling.blocks import plan
 from relcli.sampling.sampler import Sampler
 from relcli.sampling.streams import Draws, Stream, sample_order
@@ -86,7 +84,7 @@ class Quantities:
             for block in plan(count, size, size):
                 yield sampler.points(block)[:, np.argsort(sample_order(block.size))]
             return
-        from relcli.methods.life.given import given_evidence
+        from relcli.methods.life.posterior import given_evidence
 
         event = event_of(self.model, self.budget, runner)
         blocks = given_evidence(event, Draws(seed, Stream.EVIDENCE), self.time or 0.0, len(joint.names) + outputs)

@@ -7,26 +7,21 @@ from functools import lru_cache
 import numpy as np
 
 from relcli.analysis.examine import examine
-from relcli.analysis.per_step import as_judged
 from relcli.analysis.run import analyse
-from relcli.analysis.verdict import held_to
-from relcli.design.betas import Subject
-from relcli.design.choosing import STOPS, Choice, why_stopped
-from relcli.design.descent import Descent, Found, Goal, allowance
+from relcli.analysis.verdict import as_judged, held_to
+from relcli.design.betas import Subject, Values, Varied
+from relcli.design.choosing import STOPS, Choice, Descent, Found, Goal, allowance, why_stopped
 from relcli.design.solve import with_fixed_samples
-from relcli.design.varied import Values, Varied
 from relcli.errors import InputError, listing
 from relcli.formula.elements import vector_of
-from relcli.formula.tape import Tape
+from relcli.formula.graph import Tape
 from relcli.methods.study import Study
 from relcli.notices import Code, Notice
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array
-from relcli.problem.asking import tape_of
-from relcli.problem.problem import Problem, model_of, scope_of, with_values
-from relcli.results.additions import Constraint, Optimum
+from relcli.problem.problem import Problem, model_of, scope_of, tape_of, with_values
 from relcli.results.first_order import check_of
-from relcli.results.result import Interrupted, Named, NoAnswer, Result, finite
+from relcli.results.result import Constraint, Interrupted, Named, NoAnswer, Optimum, Result, finite
 from relcli.results.sampled import SampledResult
 
 _TENTH = 0.1

@@ -6,8 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from relcli.errors import InputError
-from relcli.fitting.fit import FitResult
-from relcli.fitting.sample import Sample
+from relcli.fitting.fit import FitResult, Sample
 from relcli.problem.problem import from_bytes, model_of
 from relcli.problem.tabular.samples import Selection
 

@@ -1,30 +1,45 @@
-"""The distribution of g or of any other quantity: its moments, quantiles and histogram."""
+"""The distribution of g or of any other quantity: its moments, quantiles and histogram.
+
+Each run weighs all that lies beyond a threshold, whatever causes it, and its failures give the next threshold. The
+samples between two thresholds are one stratum of the tail.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from relcli.analysis.run import event_for
 from relcli.design.draws import Quantities
-from relcli.design.quantiles import lower_quantiles
-from relcli.design.shares import shares_of
 from relcli.errors import InputError, SolverBroken
+from relcli.estimators.estimate import PerformanceFunction
 from relcli.estimators.histogram import Histogram
-from relcli.formula.graph import Graph
-from relcli.formula.tape import Tape
+from relcli.formula.elements import by_vector, vector_of
+from relcli.formula.graph import Graph, Tape
+from relcli.formula.operations import normal_quantile
+from relcli.joint.joint import Joint
+from relcli.methods.runner import estimate
 from relcli.methods.study import Study
-from relcli.model.budget import BudgetSpent
+from relcli.model.limit_state import BudgetSpent
 from relcli.model.model import Model
 from relcli.notices import Code, Notice
-from relcli.numerics.arrays import Array, quiet
-from relcli.results.propagation import Propagation, Quantile
-from relcli.results.result import OUT_OF_EVALUATIONS, Interrupted, NoAnswer, Status, finite
-from relcli.results.sampled import INTERRUPTED
-from relcli.space.effort import WORK
-from relcli.space.space import Space
+from relcli.numerics.arrays import Array, length, quiet
+from relcli.results.result import OUT_OF_EVALUATIONS, Interrupted, Named, NoAnswer, Status, finite
+from relcli.results.sampled import INTERRUPTED, SampledResult
+from relcli.results.several import Index, Propagation, Quantile
+from relcli.sampling.designs import BITS, scrambled_sobol
+from relcli.sampling.streams import Draws, Stream
+from relcli.space.space import NUMBERS_IN_A_BATCH, WORK, Space
 
+REPLICATES = 16
+_MOST_POINTS = 2**17  # in all the replicates together
+_COV, _EXPENSIVE_COV = 0.03, 0.1
+_ENOUGH, _EXPENSIVE_ENOUGH, _EXPENSIVE_SAMPLES = 100, 10, 200  # samples beyond a threshold; and in a stratum
+_AIM, _NEAR_ENOUGH, _LONGEST_JUMP = 3, 10, 1000  # the probability beyond a threshold, as multiples of a tail's
+_MOST_STRATA = 40
+_ERRORS = 2.1  # for 95 %, since the samples of a stratum are not always independent
 _TAILS = (1e-6, 1e-4, 1e-3, 0.01, 0.05)
 _USUAL = (*_TAILS, 0.5, *(1 - p for p in reversed(_TAILS)))
 _MOST_SAMPLES, _LEAST_SAMPLES = 10**8, 10_000
@@ -33,6 +48,121 @@ _PLENTY, _FEW = 500, 5  # samples beyond a quantile
 _WHY_NO_SOBOL = "Given evidence the variables all depend on each other, so no share of the variance is any one's own."
 _HEAVY = Notice(Code.HEAVY_TAIL, "A few samples decide the std, which may not exist. Go by the quantiles.")
 _RAN_OUT = Notice(Code.BUDGET_REACHED, "The evaluations ran out. Raise --max-evaluations.")
+
+
+def shares_of(space: Space, seed: int, calls: int | None) -> Named[Index] | None:
+    """None if the quantity is not always a number. `calls` are those that an external model may take."""
+    joint, used = space.joint, set(space.limit_state.variables)
+    groups = dict(_independent_groups(joint))
+    axes = {
+        name: [place for place, axis in enumerate(joint.axes) if axis.variable in rows]
+        for name, rows in groups.items()
+        if rows & used
+    }
+    points = min((calls or WORK / 2 / space.cost) / (len(axes) + 2), _MOST_POINTS)
+    size = 1 << max(int(min(points / REPLICATES, NUMBERS_IN_A_BATCH / joint.dimension)).bit_length() - 1, 2)
+    found = _sobol_indices(space, list(axes.values()), size, Draws(seed, Stream.INDICES))
+    indices = dict(zip(axes, map(Index._make, found.tolist()), strict=True))
+    unused = Index(0.0, 0.0, 0.0, 0.0)
+    return Named((name, indices.get(name, unused)) for name in groups) if np.isfinite(found).all() else None
+
+
+def _sobol_indices(function: PerformanceFunction, groups: Sequence[Sequence[int]], size: int, draws: Draws) -> Array:
+    """For each group of coordinates: its first-order and total index, and their standard errors.
+
+    The estimators are Saltelli's and Jansen's, on independently scrambled Sobol' sequences of this size.
+    """
+    sums, means = np.empty((REPLICATES, 2, len(groups))), np.empty((REPLICATES, 2))
+    centre = None
+    for replicate, seed in enumerate((draws.uniform(REPLICATES) * 2**52).astype(int).tolist()):
+        points = scrambled_sobol(2 * function.dimension, size, seed)
+        a, b = np.split(normal_quantile((points + 0.5) / 2.0**BITS), 2)
+        at_a, at_b = function.values(a), function.values(b)
+        centre = float(np.mean([at_a, at_b])) if centre is None else centre
+        both = np.r_[at_a, at_b] - centre
+        means[replicate] = both.mean(), np.square(both).mean()
+        for place, axes in enumerate(groups):
+            mixed = a.copy()
+            mixed[axes] = b[axes]
+            change = function.values(mixed) - at_a
+            sums[replicate, :, place] = np.mean((at_b - centre) * change), np.mean(change**2) / 2
+    variances = means[:, 1] - means[:, 0].mean() ** 2
+    indices = sums.mean(axis=0) / variances.mean()
+    errors = (sums - indices * variances[:, None, None]).std(axis=0, ddof=1) / variances.mean() / REPLICATES**0.5
+    return np.vstack([indices, errors]).T
+
+
+def _independent_groups(joint: Joint) -> Iterator[tuple[str, set[int]]]:
+    """A vector is one, and so are variables that depend on each other."""
+    from scipy.sparse import coo_array, csgraph
+
+    ties = [[pair.first, pair.second] for pair in joint.pairs]
+    ties += [[*block.rows.tolist(), *block.given.tolist()] for block in joint.beyond_nataf]
+    ties += [[joint.row_of[name] for name in names] for names in by_vector(joint.names).values()]
+    edges = np.array([(rows[0], row) for rows in ties for row in rows]).T
+    graph = coo_array((np.ones(edges.shape[1]), edges.astype(np.int32)), (len(joint.names),) * 2)
+    labels = csgraph.connected_components(graph, directed=False)[1]
+    for label in dict.fromkeys(labels.tolist()):
+        rows = np.flatnonzero(labels == label).tolist()
+        own = (joint.variables[row] for row in rows)
+        yield "+".join(dict.fromkeys(each.parameter_of or vector_of(each.name) for each in own)), set(rows)
+
+
+class _Stratum(NamedTuple):
+    values: Array  # rising, from the far end of the tail
+    weights: Array
+    cov: float  # of their sum
+
+    def threshold(self, tail: float, enough: int) -> float:
+        """On the way to this tail, with enough of the samples beyond it."""
+        sums = np.cumsum(self.weights)
+        has_enough = sums**2 >= enough * np.cumsum(self.weights**2)
+        mass = max(_AIM * tail, sums[-1] / _LONGEST_JUMP, sums[has_enough.argmax()] if has_enough.any() else sums[-1])
+        return float(self.values[np.searchsorted(sums, min(mass, sums[-1] / 2))])
+
+
+def lower_quantiles(
+    model: Model, study: Study, values: Array, samples: int, tails: Sequence[float]
+) -> tuple[list[tuple[float, float, float]], list[Notice]]:
+    """Of the model's g, each with the ends of its interval. `values` are those of so many plain samples, in order."""
+    is_expensive, graph = model.external is not None, Graph()
+    (quantity,), exact = graph.include([model.limit_state.tape]), event_for(model, study).space.limit_state
+    own = study._replace(method="auto").using(n=None, cov=_EXPENSIVE_COV if is_expensive else _COV)
+    strata, notices = [_Stratum(values, np.full(len(values), 1 / samples), 0.0)], list[Notice]()
+    for tail in sorted(tails, reverse=True):
+        while (last := strata[-1]).weights.sum() > _NEAR_ENOUGH * tail and len(strata) < _MOST_STRATA:
+            threshold = last.threshold(tail, _EXPENSIVE_ENOUGH if is_expensive else _ENOUGH)
+            event = event_for(model.with_g(graph.tape(graph.apply("-", quantity, graph.constant(threshold)))), study)
+            result, region = estimate(event, own)
+            if event.space.was_cut_short:
+                raise BudgetSpent
+            notices += [
+                Notice(code, f"For a far quantile: {text}") for code, text in result.warnings if code.weight.obstacle
+            ]
+            is_left = last.values >= threshold
+            strata[-1] = last._replace(values=last.values[is_left], weights=last.weights[is_left])
+            if not (isinstance(result, SampledResult) and result.pf and region.sample):
+                strata.append(_Stratum(np.array([threshold]), np.zeros(1), 0.0))  # nothing lies beyond it
+                continue
+            x, weights = failures = region.sample()
+            x = failures.drawn(_EXPENSIVE_SAMPLES) if is_expensive else x
+            found, weights = np.fmin(exact.values(x), threshold), np.ones(x.shape[1]) if is_expensive else weights
+            order = np.argsort(found)
+            strata.append(_Stratum(found[order], weights[order] * result.pf / weights.sum(), result.cov or 0.0))
+    return [_quantile(strata[::-1], tail) for tail in tails], notices
+
+
+def _quantile(strata: list[_Stratum], tail: float) -> tuple[float, float, float]:
+    values, weights = (
+        np.concatenate([each.values for each in strata]),
+        np.concatenate([each.weights for each in strata]),
+    )
+    sums, owners = np.cumsum(weights), np.repeat(np.arange(len(strata)), [len(each.values) for each in strata])
+    beyond = slice(int(np.searchsorted(sums, tail)) + 1)
+    errors = np.bincount(owners[beyond], weights[beyond], len(strata)) * [each.cov for each in strata]
+    factor = math.exp(min(_ERRORS * length(np.r_[errors, weights[beyond]]) / tail, 50))
+    value, low, high = values[np.minimum(np.searchsorted(sums, [tail, tail / factor, tail * factor]), len(sums) - 1)]
+    return float(value), float(low), float(high)
 
 
 def propagate(quantities: Quantities, of: str | None, fractiles: Sequence[float], label: str) -> Propagation:

@@ -1,32 +1,181 @@
 """Finds the value of one parameter at which β meets a target."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
 
 from relcli.analysis.examine import examine
-from relcli.analysis.per_step import as_judged
 from relcli.analysis.run import analyse
 from relcli.analysis.trials import Abandoned
-from relcli.analysis.verdict import held_to
-from relcli.design.bracketing import Bracket, DeadEnd, bracket_from, bracket_within
-from relcli.design.trials import Gap, Trials
+from relcli.analysis.verdict import as_judged, held_to
+from relcli.design.betas import Betas, Subject, Varied
 from relcli.errors import InputError
 from relcli.methods import METHODS
 from relcli.methods.study import Study
 from relcli.model.model import Model
 from relcli.numerics import normal
 from relcli.numerics.roots import find_root
-from relcli.problem.limits import MAX_STEPS
 from relcli.problem.problem import Problem, model_of, parent_moments, target_of, value_of, with_values
-from relcli.results.additions import Solved, TimelineRow, Trial
-from relcli.results.result import Interrupted, NoAnswer, Result, Status, finite
+from relcli.problem.source import MAX_STEPS
+from relcli.results.result import Interrupted, NoAnswer, Result, Solved, Status, TimelineRow, Trial, finite, signed_beta
 from relcli.results.sampled import SampledResult
 
+# β less the target: NaN for an invalid value or no answer, and infinite where failure is impossible or certain.
+Miss = Callable[[float], float]
+
+_MOST_STEPS = 45
+_GOLDEN = 0.381966
+_TOLERANCE = 1e-7  # in β
+_EXTERNAL_TOLERANCE = 5e-4
+_LIFE_TOLERANCE = 2e-3  # FORM's planes are then integrated by samples
 _MOST_CONFIRMING = 4  # runs
 _ROUGHEST = 0.15  # standard error of β
 _ON_TARGET = 1e-4
 _WANTED_FAILURES = 1000
 _MOST_COUNTED = 10**8
+
+
+class Bracket(NamedTuple):
+    first: float
+    second: float
+
+
+class DeadEnd(NamedTuple):
+    """The nearest that β came to the target in one direction."""
+
+    value: float
+    miss: float
+    kind: str  # limit: it levels off; edge: the valid range ends; turn: it turns back; range: the user's range ends
+
+
+def bracket_within(miss: Miss, low: float, high: float) -> Bracket | DeadEnd:
+    for parts in (1, 4, 16):
+        values = [low + (high - low) * index / parts for index in range(parts)] + [high]
+        known = [value for value in values if not math.isnan(miss(value))]
+        for first, second in pairwise(known):
+            if _passes(miss(first), miss(second)):
+                return Bracket(first, second)
+    best = min(known, key=lambda value: abs(miss(value)), default=low)
+    return DeadEnd(best, miss(best), "range")
+
+
+def bracket_from(miss: Miss, start: float, step: float, noise: float) -> Bracket | DeadEnd:
+    """Goes first the way in which β nears the target. Changes in β below `noise` mean nothing."""
+    for _ in range(8):  # a step that moves β far can leap over both the target and a peak
+        if not abs(miss(start + step) - miss(start)) > 1 or math.isinf(miss(start)):
+            break
+        step /= 10
+    ahead = miss(start + step)
+    if not (_passes(miss(start), ahead) or abs(ahead) < abs(miss(start))):
+        step = -step
+    ends = []
+    for first_step in (step, -step):
+        outcome = _walk(miss, start, first_step, noise)
+        if isinstance(outcome, Bracket):
+            return outcome
+        ends.append(outcome)
+    if all(abs(miss(start + way)) > abs(miss(start)) + noise for way in (step, -step)):
+        outcome = _at_turn(miss, start - step, start, start + step)
+        if isinstance(outcome, Bracket):
+            return outcome
+        ends.append(outcome)
+    return min(ends, key=lambda end: math.inf if math.isnan(end.miss) else abs(end.miss))
+
+
+def _passes(first: float, second: float) -> bool:
+    return first <= 0 <= second or second <= 0 <= first
+
+
+def _walk(miss: Miss, start: float, step: float, noise: float) -> Bracket | DeadEnd:
+    path, edge = [start], None
+    level = receding = 0
+    for _ in range(_MOST_STEPS):
+        here = path[-1]
+        value = here + step if edge is None else _towards_edge(here, edge)
+        if math.isnan(miss(value)) and not math.isnan(miss(here)):
+            edge = value
+            continue
+        if _passes(miss(here), miss(value)):
+            return Bracket(here, value)
+        gain = abs(miss(here)) - abs(miss(value))  # NaN while both are infinite or unknown
+        path.append(value)
+        if gain < -noise and len(path) > 2 and abs(miss(here)) < abs(miss(path[-3])) - noise:
+            return _at_turn(miss, path[-3], here, value)
+        receding = receding + 1 if not gain >= -noise else 0
+        # A β that has not yet moved at all may only be waiting for steps of the right size.
+        long_enough = len(path) > (8 if abs(miss(value) - miss(start)) > 5 * noise else 24)
+        level = level + 1 if abs(gain) <= noise and (edge is not None or long_enough) else 0
+        if level >= 3 or receding >= (12 if math.isnan(gain) else 5):
+            break
+        # Aim a little past where a straight line would meet the target, but neither crawl nor leap.
+        growth = 1.3 * abs(miss(value)) / gain if gain > noise and math.isfinite(gain) else math.inf
+        step = (value - here) * min(max(growth, 1.0), 3.0 if len(path) < 6 else 10.0)
+    best = min(reversed(path), key=lambda value: math.inf if math.isnan(miss(value)) else abs(miss(value)))
+    if receding:
+        return DeadEnd(best, miss(best), "turn")
+    if edge is None:
+        return DeadEnd(path[-1], miss(path[-1]), "limit")
+    return DeadEnd(path[-1] if path[-1] * edge > 0 else 0.0, miss(path[-1]), "edge")
+
+
+def _towards_edge(valid: float, invalid: float) -> float:
+    """Zero is the commonest edge, so it is tried first, and is then approached by factors of ten."""
+    if valid * invalid < 0 and abs(invalid) > 1e-9 * abs(valid):
+        return -1e-30 * valid
+    return valid / 10 if valid * invalid <= 0 and valid else (valid + invalid) / 2
+
+
+def _at_turn(miss: Miss, a: float, best: float, b: float) -> Bracket | DeadEnd:
+    """β came nearer and then went away again, and may have passed the target in between."""
+    start = a
+    for _ in range(16):
+        a, b = (a, b) if abs(b - best) > abs(a - best) else (b, a)
+        value = best + _GOLDEN * (b - best)
+        if _passes(miss(best), miss(value)):
+            return Bracket(start, value)
+        if abs(miss(value)) < abs(miss(best)):
+            a, best = best, value
+        else:
+            b = value
+    return DeadEnd(best, miss(best), "turn")
+
+
+class Trials(Betas):
+    """Of one number, against a target."""
+
+    def __init__(self, problem: Problem, name: str, target: float, study: Study) -> None:
+        super().__init__([Subject(problem)], Varied({}, {}, [name]), study)
+        self.problem, self.name, self.target = problem, name, target
+        self.rows: dict[float, Trial] = {}
+        self.misses: dict[float, float] = {}
+        self.tolerance = _TOLERANCE if study.runner is None else _EXTERNAL_TOLERANCE
+        self.tolerance = _LIFE_TOLERANCE if model_of(problem).life else self.tolerance
+
+    def miss(self, value: float) -> float:
+        [run] = self.runs({self.name: value})
+        beta = signed_beta(run) if run else math.nan
+        note = "no answer" if math.isnan(beta) else {math.inf: "no failure", -math.inf: "always fails"}.get(beta, "")
+        self.rows[value] = Trial(value, run.beta, run.pf, note) if run else Trial(value, None, None, "not valid")
+        return self.misses.setdefault(value, beta - self.target)
+
+    def error(self, value: float) -> float:
+        """The standard error of β."""
+        return float(self.errors({self.name: value})[0])
+
+    def rounded_miss(self, value: float) -> float:
+        """Zero once it is well inside the sampling error, where a closer value would mean nothing."""
+        miss = self.miss(value)
+        # A surrogate learns between trials, so their errors are not common to them.
+        share = 2.0 if self.study.method == "surrogate" else 0.05 if METHODS[self.study.method].counts else 0.5
+        if math.isnan(miss):
+            raise Gap(value)
+        return 0.0 if abs(miss) <= max(share * self.error(value), self.tolerance) else miss
+
+
+class Gap(Exception):
+    """There is no answer at a value inside the bracket."""
 
 
 def last_end(trials: Trials, between: tuple[float, float] | None, study: Study) -> float | str:

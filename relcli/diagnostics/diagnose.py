@@ -4,10 +4,9 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import NamedTuple
 
-from relcli.events.event import Event
-from relcli.events.region import Finding
+from relcli.events.event import Event, Finding
 from relcli.methods.study import Study
-from relcli.model.budget import BudgetSpent
+from relcli.model.limit_state import BudgetSpent
 from relcli.model.model import Model
 from relcli.notices import Code
 from relcli.results.first_order import check_of

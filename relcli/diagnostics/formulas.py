@@ -9,12 +9,11 @@ from itertools import product
 import numpy as np
 
 from relcli.errors import InputError
-from relcli.events.event import Event
+from relcli.events.event import Event, FailureRegion, Failures, Finding
 from relcli.events.kinds import event_of
-from relcli.events.region import FailureRegion, Failures, Finding
 from relcli.formula.graph import Graph
-from relcli.methods.estimate import estimate
 from relcli.methods.options import Options
+from relcli.methods.runner import estimate
 from relcli.methods.study import Study
 from relcli.numerics.arrays import Array
 from relcli.sampling.streams import Draws, Stream

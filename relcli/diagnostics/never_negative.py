@@ -1,21 +1,24 @@
-"""Signs, in a run that has been made, that g is a safety factor or a yes/no flag and not a margin."""
+"""Why a run may have found no failure: the variables' bounds allow none, or g is a safety factor or a yes/no flag."""
+
+import math
+from dataclasses import replace
 
 import numpy as np
 
-from relcli.diagnostics.formulas import seen_by
-from relcli.events.event import Event
+from relcli.diagnostics.formulas import formulas_of, seen_by
+from relcli.events.event import Event, Finding
 from relcli.events.kinds import event_of
-from relcli.events.region import Finding
-from relcli.formula.tape import CONSTANT, Tape
-from relcli.methods.estimate import estimate
+from relcli.formula.graph import CONSTANT, Tape
+from relcli.formula.ranges import range_of
 from relcli.methods.options import Options
+from relcli.methods.runner import estimate
 from relcli.methods.study import Study
 from relcli.model.model import Model
-from relcli.notices import Code
+from relcli.notices import Code, Notice, without
 from relcli.numerics.arrays import Array
 from relcli.problem.lint.suspicions import modes_of, never_negative
 from relcli.results.first_order import FormResult, SystemResult
-from relcli.results.result import Result
+from relcli.results.result import NoAnswer, Result, Status
 from relcli.results.sampled import SampledResult
 
 _LARGEST_RATIO = 10.0
@@ -28,6 +31,27 @@ _NEARLY_ONE = 0.05  # how far a slope that is 1 in a ratio may be from that
 _LEAST_SLOPE = 0.7  # upwards in all, and downwards in all
 _MOST_BEND, _BEND_SLACK = 0.35, 0.02  # a term of a sum bends it by 0.25 at most; one subtracted, by over its slope
 _MOST_FITTED = 100  # variables
+
+
+def impossible_failure(event: Event, finding: Finding, study: Study) -> Finding:
+    model, result = event.model, finding.result
+    if model.external is not None or (free := formulas_of(event)) is None:
+        return finding
+    low, high = free.box(0.5)
+    for row, each in enumerate(model.joint.distributions):
+        if row != model.clock:
+            low[row], high[row] = (each.lower, each.upper) if each.is_exact else (-math.inf, math.inf)
+    least = float(range_of(model.limit_state.tape, low, high)[0].min())
+    if not least > 0:
+        return finding
+    message = (
+        f"It cannot fail: g is at least {least:.4g} over the whole range of every variable. "
+        "If failure is not truly impossible, check their bounds."
+    )
+    if result.converged:
+        others = without(Code.NO_FAILURES, result.warnings)
+        return Finding(replace(result, warnings=(Notice(Code.NO_FAILURES, message), *others)))
+    return Finding(replace(result, no_answer=NoAnswer(message, Status.NEVER_FAILS)))
 
 
 def not_a_margin(event: Event, finding: Finding, study: Study) -> Finding:

@@ -4,6 +4,7 @@ g is set beside what it would be if no denominator passed through zero. The prob
 weighed by importance sampling, around the nearest zero of each denominator in each ordinary part of the event.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -12,12 +13,10 @@ import numpy as np
 
 from relcli.diagnostics.formulas import formulas_of
 from relcli.errors import listing
-from relcli.events.event import Event, Samples
-from relcli.events.region import Finding
-from relcli.formula.denominators import Denominators
+from relcli.events.event import Event, Finding, Samples
 from relcli.formula.derivatives import Expansion
+from relcli.formula.graph import CONSTANT, Graph, Node, Tape
 from relcli.formula.ranges import ranges_of
-from relcli.formula.tape import Tape
 from relcli.joint.joint import Joint
 from relcli.joint.marginals import Marginals
 from relcli.joint.program import Stack
@@ -31,6 +30,7 @@ from relcli.results.result import Result
 from relcli.results.sampled import SampledResult
 from relcli.sampling.streams import Draws, Stream
 
+_JUST_SHORT = -1e-12  # times a factor that has passed zero, this puts it back on its own side
 _SAMPLES = 4000
 _FEW_POLES = 16  # each of so few is sought from two opposite starts, as 1 - x² has a zero on both sides
 _START, _LONGEST_STEP, _SETTLED, _SLOPE_STEP = 0.3, 3.0, 0.1, 1e-3  # in standard deviations
@@ -51,6 +51,65 @@ _ADVICE = (
 _MULTIPLY_OUT = "Multiply out, as R - S for R/S - 1, or give the variable a distribution that keeps its sign."
 _OF_A_TANGENT = " A tangent has its pole at 90°, so bound the angle: in degrees, with truncate: [0, 60], say."
 _MEND_IT_FIRST = "Mend the pole first, since every sampling method takes what lies past it as safe."
+
+
+class Denominators:
+    """A denominator is followed down to its factors, since each of those is a pole of its own."""
+
+    def __init__(self, tape: Tape) -> None:
+        self.graph = graph = Graph()
+        self.root = graph.replay(tape)[-1]
+        self.divisors: dict[int, int] = {}  # by the node that divides by each
+        for index, node in enumerate(list(graph.nodes)):
+            if node.operation == "/":
+                self.divisors[index] = node.arguments[1]
+            elif node.operation == "tan":
+                self.divisors[index] = graph.apply("cos", *node.arguments)
+            elif node.operation == "^" and (graph.value_of(node.arguments[1]) or 0) < 0:
+                self.divisors[index] = node.arguments[0]
+        self.factors: dict[int, int] = {}  # for each, a node that divides by it
+        seen, waiting = set(), list(self.divisors.items())
+        while waiting:
+            quotient, part = waiting.pop()
+            if part not in seen and graph.nodes[part].operation != CONSTANT:
+                seen.add(part)
+                if inner := self._factors_of(graph.nodes[part]):
+                    waiting += [(quotient, factor) for factor in inner]
+                else:
+                    self.factors[part] = quotient
+
+    def _factors_of(self, node: Node) -> tuple[int, ...]:
+        if node.operation == "/" or (node.operation == "^" and (self.graph.value_of(node.arguments[1]) or 0) > 0):
+            return node.arguments[:1]
+        return node.arguments if node.operation in ("*", "negate") else ()
+
+    def held(self, sides: Mapping[int, float]) -> Tape:
+        """With each of these factors kept to the given sign wherever it is divided by, and nowhere else."""
+        graph = Graph()
+        plain: list[int] = []
+        as_divisor: list[int] = []
+        for index, node in enumerate(self.graph.nodes[: self.root + 1]):
+            arguments = [plain[argument] for argument in node.arguments]
+            if not arguments:
+                place = graph.constant(node.value) if node.operation == CONSTANT else graph.input(int(node.value))
+            elif node.operation == "tan":
+                cosine = _kept(graph, graph.apply("cos", *arguments), sides.get(self.divisors[index]))
+                place = graph.apply("/", graph.apply("sin", *arguments), cosine)
+            else:
+                if index in self.divisors:
+                    arguments[node.operation == "/"] = as_divisor[self.divisors[index]]
+                place = graph.again(node, *arguments)
+            plain.append(place)
+            if inner := self._factors_of(node):
+                place = graph.apply(node.operation, *(as_divisor[part] for part in inner), *arguments[len(inner) :])
+            as_divisor.append(_kept(graph, place, sides.get(index)))
+        return graph.tape(plain[-1])
+
+
+def _kept(graph: Graph, factor: int, side: float | None) -> int:
+    if side is None:
+        return factor
+    return graph.apply("max" if side > 0 else "min", factor, graph.apply("*", factor, graph.constant(_JUST_SHORT)))
 
 
 class Pole(NamedTuple):

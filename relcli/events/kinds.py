@@ -1,10 +1,10 @@
 """Which kind of event a model states."""
 
 from relcli.events.event import Event
-from relcli.model.budget import Budget
 from relcli.model.external import Runner
+from relcli.model.limit_state import Budget
 from relcli.model.model import Model
-from relcli.space.effort import EXPENSIVE, FULL, LIGHT, Effort
+from relcli.space.space import EXPENSIVE, FULL, LIGHT, Effort
 
 
 def event_of(model: Model, budget: Budget | None = None, runner: Runner | None = None, light: bool = False) -> Event:

@@ -13,15 +13,14 @@ import numpy as np
 from relcli.distributions.base import Distribution, ParameterError
 from relcli.distributions.mixture import Case
 from relcli.events.event import Event, Locate, Samples, around
-from relcli.formula.graph import Graph
-from relcli.formula.tape import INPUT, Tape
+from relcli.formula.graph import INPUT, Graph, Tape
 from relcli.joint.conditional import Conditional
-from relcli.joint.independent import Independent
 from relcli.joint.joint import Joint, joint_of
+from relcli.joint.marginals import Independent
 from relcli.model.model import Model
 from relcli.model.system import Gate, combined
 from relcli.numerics.arrays import Array, at
-from relcli.space.effort import Effort
+from relcli.space.space import Effort
 
 _FEW, _DIP = 16, 0.05  # scenarios; a probability, as a share of the greatest on each side of it
 _MOST_PARTS, _LEAST_SAMPLES = 64, 500  # that the diagnostics look at; in each of those

@@ -15,8 +15,8 @@ from relcli.external.command import FOLDERS_KEPT
 from relcli.external.executors import Executor
 from relcli.external.journal import Journal
 from relcli.external.processes import Outcome
-from relcli.model.budget import Budget
 from relcli.model.external import Runner, Solver
+from relcli.model.limit_state import Budget
 from relcli.numerics.arrays import Array
 
 _FIRST_FAILURES = 8  # so many in a row at the start mean that the model does not work at all

@@ -7,8 +7,7 @@ import numpy as np
 
 from relcli.fitting.climb import climb
 from relcli.fitting.estimate import Estimation, first_axes
-from relcli.fitting.forms import LocationScale
-from relcli.fitting.likelihood import log_density, log_tails
+from relcli.fitting.forms import LocationScale, log_density, log_tails
 from relcli.fitting.moments import matched, summary
 from relcli.numerics.arrays import Array, Indices
 

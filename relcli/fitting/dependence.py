@@ -9,10 +9,9 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from relcli.errors import plural, shorten
-from relcli.fitting.fit import NoFit
-from relcli.fitting.sample import Sample
+from relcli.fitting.fit import NoFit, Sample
+from relcli.joint.copulas.block import FAMILIES, SIGNS
 from relcli.joint.copulas.elliptical import LEAST_DF, Student
-from relcli.joint.copulas.families import FAMILIES, SIGNS
 from relcli.notices import Code, Notice
 from relcli.numerics.arrays import Array
 

@@ -9,10 +9,9 @@ from relcli.distributions import FAMILIES
 from relcli.distributions.base import Distribution, ParameterError
 from relcli.distributions.modifiers import Shifted
 from relcli.fitting.climb import Summits, climb
-from relcli.fitting.fit import WAYS, Fit, NoFit
-from relcli.fitting.likelihood import log_likelihood
+from relcli.fitting.fit import WAYS, Fit, NoFit, Sample
+from relcli.fitting.forms import log_likelihood
 from relcli.fitting.moments import matched, summary
-from relcli.fitting.sample import Sample
 from relcli.fitting.standard import Standard, standardised
 from relcli.notices import Code, Notice
 from relcli.numerics.arrays import Array, quiet

@@ -3,13 +3,12 @@
 from collections.abc import Iterator, Mapping
 
 from relcli.distributions.base import Distribution, ParameterError
-from relcli.fitting import cautions
+from relcli.fitting import assess
 from relcli.fitting.estimate import estimate
-from relcli.fitting.fit import NoFit
+from relcli.fitting.fit import NoFit, Sample
 from relcli.fitting.goodness import goodness
 from relcli.fitting.posterior import posterior_of
 from relcli.fitting.predictive import Predictive, Repeats
-from relcli.fitting.sample import Sample
 from relcli.joint.variable import Basis
 from relcli.notices import Code, Notice
 
@@ -38,14 +37,14 @@ class Fitted:
             raise ParameterError(str(error)) from None
 
     def notices(self) -> Iterator[Notice]:
-        yield from (*self.sample.notices, *self.fit.notices, *cautions.trend(self.sample))
-        for notice in cautions.poor_fit(self.sample, self.fit, self.test):
+        yield from (*self.sample.notices, *self.fit.notices, *assess.trend(self.sample))
+        for notice in assess.poor_fit(self.sample, self.fit, self.test):
             is_rejected = self.basis.p_value is not None and self.basis.p_value <= _REJECTED
             advice = f"{notice.message} relcli fit compares families."
             yield Notice(Code.REJECTED_FIT if is_rejected else notice.code, advice)
         if self.basis.dropped and Code.DROPPED_ROWS not in dict(self.sample.notices):
             reasons = "; ".join(f"{each.rows:,}: {each.why}" for each in self.sample.dropped)
             yield Notice(Code.DROPPED_ROWS, f"rows of the data are left out ({reasons}).")
-        if self.posterior is None and cautions.is_short(self.sample, self.fit.family):
+        if self.posterior is None and assess.is_short(self.sample, self.fit.family):
             message = f"parameters from only {self.sample.n} values are taken as true, so pf may be far too low."
             yield Notice(Code.SHORT_RECORD, f"{message} Leave out uncertainty: false.")

@@ -9,8 +9,7 @@ from scipy import special
 
 from relcli.fitting.bootstrap import SEED, plausible, replicas
 from relcli.fitting.estimate import Estimation, first_axes
-from relcli.fitting.fit import Fit
-from relcli.fitting.sample import Sample
+from relcli.fitting.fit import Fit, Sample
 from relcli.numerics.arrays import Array, Indices, quiet
 from relcli.numerics.normal import Z_95
 

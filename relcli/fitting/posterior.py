@@ -12,12 +12,11 @@ from relcli.distributions.base import Distribution
 from relcli.distributions.gamma_beta import Gamma
 from relcli.distributions.modifiers import Exponentiated
 from relcli.distributions.student import StudentT
-from relcli.fitting.fit import Fit, NoFit
-from relcli.fitting.likelihood import log_likelihood
-from relcli.fitting.sample import Sample
+from relcli.fitting.fit import Fit, NoFit, Sample
+from relcli.fitting.forms import log_likelihood
 from relcli.formula.graph import Graph
+from relcli.joint.laws import Numerical
 from relcli.joint.program import FromNormalImage
-from relcli.joint.routines import Numerical
 from relcli.numerics.arrays import Array, log_sum, quiet
 
 _LN_10 = math.log(10)

@@ -5,10 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relcli.fitting.fit import NoFit
-from relcli.fitting.forms import FORMS, SCALED_AND_SHAPED, LocationScale
-from relcli.fitting.likelihood import log_likelihood
-from relcli.fitting.sample import Sample
+from relcli.fitting.fit import NoFit, Sample
+from relcli.fitting.forms import FORMS, SCALED_AND_SHAPED, LocationScale, log_likelihood
 from relcli.numerics.arrays import Array, quiet
 
 _ALONE = 30  # values at each end that thinning leaves as they are

@@ -1,14 +1,15 @@
 """A name that an equation defines: its root between two ends, with derivatives by the implicit function theorem."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from relcli.formula.alternatives import can_jump
 from relcli.formula.derivatives import Expansion
-from relcli.formula.graph import Graph
+from relcli.formula.graph import CONSTANT, INPUT, Graph, Node, Routine, Tape
+from relcli.formula.operations import OPERATIONS
 from relcli.formula.ranges import range_of
-from relcli.formula.tape import CONSTANT, INPUT, Node, Routine, Tape
 from relcli.formula.tokens import FormulaError
 from relcli.numerics.arrays import Array, Indices, quiet
 from relcli.numerics.roots import Residual, all_roots, root_between
@@ -120,3 +121,43 @@ def _following(graph: Graph, unknown: int, residual: int) -> list[int]:
         if not moving.isdisjoint(graph.nodes[index].arguments):
             moving.add(index)
     return sorted(moving)
+
+
+class Worked(NamedTuple):
+    node: Node
+    operands: list[Array]
+    value: Array
+    in_equation: bool
+
+
+def nodes_in(tape: Tape, in_equation: bool = False) -> Iterator[tuple[Node, bool]]:
+    for node in tape.nodes:
+        yield node, in_equation
+        if isinstance(node.routine, Root):
+            yield from nodes_in(node.routine.residual, True)
+
+
+def worked_through(tape: Tape, x: Array | Sequence[Array], in_equation: bool = False) -> Iterator[Worked]:
+    """Each operation at some points, with a row of `x` for each input. An equation's are at its root."""
+    values: dict[int, Array] = {}
+    for index, node in enumerate(tape.nodes):
+        if node.operation in (CONSTANT, INPUT):
+            values[index] = x[int(node.value)] if node.operation == INPUT else np.broadcast_to(node.value, len(x[0]))
+            continue
+        operands = [values[argument] for argument in node.arguments]
+        with quiet():
+            values[index] = (node.routine or OPERATIONS[node.operation].value)(*operands)
+        yield Worked(node, operands, values[index], in_equation)
+        if isinstance(node.routine, Root):
+            yield from worked_through(node.routine.residual, [values[index], *operands[2:]], True)
+        for argument in tape.spent[index]:
+            del values[argument]
+
+
+def with_routines(tape: Tape, changed: Callable[[Routine], Routine]) -> Tape:
+    def again(routine: Routine) -> Routine:
+        if isinstance(routine, Root):
+            return Root(routine.name, with_routines(routine.residual, changed))
+        return changed(routine)
+
+    return Tape(tuple(node._replace(routine=again(node.routine)) if node.routine else node for node in tape.nodes))

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from relcli.formula.tape import Routine
+from relcli.formula.graph import Routine
 from relcli.numerics.arrays import Array
 
 _SAMPLES_AT_ONCE = 128  # which stay in the processor's cache

@@ -8,13 +8,19 @@ from typing import NamedTuple
 
 from relcli.errors import listing, plural, shorten
 from relcli.formula.operations import COMPARISONS, VARIADIC
-from relcli.formula.tokens import FormulaError, Token, around, bare, closers, strip_equation, tokenize
-from relcli.formula.vocabulary import (
+from relcli.formula.tokens import (
     ARITIES,
     COMPOSITES,
     LONGER_FORMS,
+    FormulaError,
+    Token,
     advice_on_function,
+    around,
+    bare,
+    closers,
     function_named,
+    strip_equation,
+    tokenize,
     without_module,
 )
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from relcli.formula.graph import CONSTANT, INPUT, Node, Tape
 from relcli.formula.operations import OPERATIONS
-from relcli.formula.tape import CONSTANT, INPUT, Node, Tape
 from relcli.numerics.arrays import Array, quiet
 
 # Each of these is monotonic in each argument, so its extremes lie at the corners.

@@ -14,18 +14,16 @@ import numpy as np
 from relcli.distributions.base import Distribution
 from relcli.distributions.gaussian import Gaussian
 from relcli.distributions.modifiers import unshifted
-from relcli.formula.tape import INPUT, Node, Tape
-from relcli.joint.block import Block
+from relcli.formula.graph import INPUT, Node, Tape
+from relcli.joint.block import Block, EquivalentNormals
 from relcli.joint.correlation import Pair
-from relcli.joint.independent import Independent
-from relcli.joint.marginals import Marginals
-from relcli.joint.normals import EquivalentNormals
+from relcli.joint.marginals import Independent, Marginals
 from relcli.joint.variable import Variable
 from relcli.numerics.arrays import Array, Indices, at, length, quiet
 
 if TYPE_CHECKING:
     from relcli.joint.conditional import Conditional
-    from relcli.joint.field import Field
+    from relcli.joint.correlated import Field
     from relcli.joint.program import Program
 
 # Roughly the nanoseconds that one sample takes for each variable.
@@ -314,7 +312,7 @@ def joint_of(variables: Sequence[Variable], pairs: Sequence[Pair] = (), others: 
             block.axes = axis_of[block.rows[: len(block.axes)]]
     joint = Joint(variables, blocks)
     for block in joint.conditionals:
-        from relcli.joint.unconditional import Unconditional
+        from relcli.joint.conditional import Unconditional
 
         if isinstance(alone := variables[block.row].distribution, Unconditional) and alone.program is None:
             alone.program = partial(joint.trace_variable, block.row)

@@ -1,7 +1,10 @@
-"""Several distributions side by side: each variable x from its own normal image z = Φ⁻¹(F(x))."""
+"""Several distributions side by side, each with x from its own normal image z = Φ⁻¹(F(x)), and the block of those."""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,7 +15,11 @@ from relcli.distributions.modifiers import Exponentiated, unshifted
 from relcli.distributions.table import quick_from_u
 from relcli.distributions.tabulated import table_under
 from relcli.formula.graph import Graph
+from relcli.joint.block import Block, Slopes
 from relcli.numerics.arrays import Array, quiet
+
+if TYPE_CHECKING:
+    from relcli.joint.program import Tracer
 
 _BEND_STEP = 1e-4  # of the central difference of dx/dz, which then holds about eight digits
 _MANY = 8  # distributions of one family
@@ -98,3 +105,37 @@ def _stacked(members: Sequence[Distribution]) -> Distribution:
         if name != "parameters" and any(value != first for value in values):
             setattr(stack, name, np.array(values, dtype=float)[:, None])
     return stack
+
+
+class Independent(Block):
+    kind = "nataf"
+
+    def __init__(self, rows: Sequence[int], axes: Sequence[int], distributions: Sequence[Distribution]) -> None:
+        super().__init__(rows, axes)
+        self.marginals = Marginals(distributions)
+
+    def x_of(self, u: Array, x: Array) -> Array:
+        return self.marginals.x_of(u)
+
+    def u_of(self, x: Array) -> Array:
+        return self.marginals.z_of(x[self.rows])
+
+    def slopes(self, u: Array, x: Array) -> Slopes:
+        return Slopes(self.marginals.slopes(u))
+
+    def bend(self, u: Array, x: Array, weights: Array) -> Array | None:
+        bends = self.marginals.bends(u, weights)
+        return np.diag(bends) if bends.any() else None
+
+    def nudged(self, u: Array, x: Array, step: float) -> Array:
+        return self.marginals.x_of(u + step)
+
+    def trace(self, tracer: Tracer) -> Callable[[int], int]:
+        from relcli.joint import draws
+
+        def variable(index: int) -> int:
+            if draws.suits(distribution := self.marginals.distributions[index]):
+                return draws.from_uniform(tracer.graph, distribution, tracer.draw("uniform", self.axes[index]))
+            return self.marginals.trace(tracer.graph, index, tracer.draw("normal", self.axes[index]))
+
+        return variable

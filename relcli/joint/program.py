@@ -7,8 +7,7 @@ import numpy as np
 
 from relcli.distributions.base import Distribution
 from relcli.distributions.table import quick_from_u
-from relcli.formula.graph import Graph
-from relcli.formula.tape import Routine, Tape
+from relcli.formula.graph import Graph, Routine, Tape
 from relcli.joint.products import Product
 from relcli.numerics.arrays import Array
 from relcli.numerics.piecewise import Axis, Piecewise, steps_at

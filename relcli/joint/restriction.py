@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from relcli.formula.tape import INPUT, Tape
+from relcli.formula.graph import INPUT, Tape
 from relcli.joint.joint import Joint, joint_of
 from relcli.numerics.arrays import Array
 

@@ -8,20 +8,19 @@ import numpy as np
 
 from relcli.estimators import binomial
 from relcli.estimators.estimate import Estimate
-from relcli.events.event import Event
-from relcli.events.region import FailureRegion, Finding
+from relcli.events.event import Event, FailureRegion, Finding
 from relcli.methods.importance import TOO_MANY_REGIONS, ImportanceRun
 from relcli.methods.mc import McRun
 from relcli.methods.runner import Run, carry_out, common_fields
 from relcli.methods.study import Study
 from relcli.methods.subset import SubsetRun
-from relcli.model.budget import BudgetSpent
+from relcli.model.limit_state import BudgetSpent
 from relcli.notices import Code, Notice
 from relcli.numerics.arrays import Array
 from relcli.results.result import record
 from relcli.results.sampled import SampledResult, shared_by
 from relcli.sampling.streams import Draws, Stream
-from relcli.space.effort import NUMBERS_IN_A_BATCH
+from relcli.space.space import NUMBERS_IN_A_BATCH
 
 _DEFAULT_COV = 0.02
 # In the nanoseconds of Space.cost.

@@ -11,9 +11,8 @@ import numpy as np
 from relcli.distributions.base import Distribution, ParameterError
 from relcli.errors import listing
 from relcli.estimators.subset import simulate_subsets
-from relcli.events.event import Event
+from relcli.events.event import Event, FailureRegion, Failures, Finding, Share, summed
 from relcli.events.kinds import effort_for
-from relcli.events.region import FailureRegion, Failures, Finding, Share, summed
 from relcli.events.scenarios import Scenario, ScenarioEvent, joint_in
 from relcli.methods import METHODS
 from relcli.methods.runner import estimator
@@ -23,9 +22,8 @@ from relcli.model.model import Model
 from relcli.notices import Code, Notice
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array
-from relcli.results.additions import ScenarioRow
 from relcli.results.first_order import FormResult, SystemResult
-from relcli.results.result import Interrupted, Named, NoAnswer, Result, Status, finite
+from relcli.results.result import Interrupted, Named, NoAnswer, Result, ScenarioRow, Status, finite
 from relcli.results.sampled import SampledResult
 from relcli.sampling.streams import Draws, Stream
 from relcli.space.space import Space

@@ -10,12 +10,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from relcli.errors import listing
-from relcli.events.event import Event
-from relcli.events.region import FailureRegion, Finding, Searched
+from relcli.events.event import Event, FailureRegion, Finding, Searched
 from relcli.formula.alternatives import can_jump
 from relcli.methods.options import Options
 from relcli.methods.study import Study
-from relcli.model.budget import BudgetSpent
+from relcli.model.limit_state import BudgetSpent
 from relcli.notices import Code, Notice
 from relcli.numerics import normal
 from relcli.numerics.arrays import length

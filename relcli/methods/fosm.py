@@ -3,8 +3,7 @@
 import math
 
 from relcli.errors import listing
-from relcli.events.event import Event
-from relcli.events.region import Finding
+from relcli.events.event import Event, Finding
 from relcli.methods.options import Options
 from relcli.methods.study import Study
 from relcli.model.limit_state import Linearised, linearised_at_means

@@ -26,8 +26,7 @@ from relcli.estimators.importance import (
 )
 from relcli.estimators.mixture import COMMON, SamplingDensity
 from relcli.estimators.subset import CHAIN_COST, SubsetSimulation, simulate_subsets
-from relcli.events.event import Event
-from relcli.events.region import FailureRegion, Finding
+from relcli.events.event import Event, FailureRegion, Finding
 from relcli.methods.options import Options
 from relcli.methods.runner import carry_out, common_fields
 from relcli.methods.study import Study
@@ -40,8 +39,7 @@ from relcli.sampling.blocks import SampleBlock, in_order, passes_a_decade, plan
 from relcli.sampling.streams import Draws, Stream
 from relcli.search.start import first_search
 from relcli.search.survey import Survey
-from relcli.space.effort import NUMBERS_IN_A_BATCH, WORK
-from relcli.space.space import Space
+from relcli.space.space import NUMBERS_IN_A_BATCH, WORK, Space
 
 _VALIDATION_FLOOR = 1e-3  # its subset simulation gives up at this share of pf
 _PLAIN_SAMPLES = 2000  # to see whether failure is common

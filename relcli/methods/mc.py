@@ -12,8 +12,7 @@ import numpy as np
 from relcli.estimators import binomial
 from relcli.estimators.estimate import student_95
 from relcli.estimators.histogram import Bin, Histogram
-from relcli.events.event import Event
-from relcli.events.region import FailureRegion, Failures, Finding
+from relcli.events.event import Event, FailureRegion, Failures, Finding
 from relcli.methods.runner import MOST_KEPT
 from relcli.methods.study import Study
 from relcli.model.differences import ExternalLimitState
@@ -24,8 +23,7 @@ from relcli.results.result import Interrupted, NoAnswer, finite, record
 from relcli.results.sampled import INTERRUPTED, SampledResult, budget_notice, undefined_notice
 from relcli.sampling.blocks import SampleBlock, available_cores, in_order, keep_freed_memory, passes_a_decade
 from relcli.sampling.engines import fallback_notice, sampler_for, sampler_on_worker
-from relcli.sampling.external import external_blocks, external_outcomes
-from relcli.sampling.sampler import HISTOGRAM_SAMPLES, BlockOutcome, Sampler, Tally
+from relcli.sampling.sampler import HISTOGRAM_SAMPLES, BlockOutcome, Sampler, Tally, external_blocks, external_outcomes
 
 _LEAST_REPLICATES = 16
 _LEAST_OUTCOMES = 100

@@ -1,4 +1,4 @@
-"""What the methods do alike around their own work."""
+"""Gives an event to a method's estimator, and does what the methods do alike around their own work."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -6,20 +6,20 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Protocol
 
+from relcli.errors import Unsuited
 from relcli.estimators import binomial
 from relcli.estimators.estimate import FEW_SAMPLES, Estimate
-from relcli.events.event import Event
-from relcli.events.region import FailureRegion, Finding
+from relcli.events.event import Event, FailureRegion, Finding
+from relcli.methods import METHODS
 from relcli.methods.options import Options
 from relcli.methods.study import Study
-from relcli.model.budget import BudgetSpent
+from relcli.model.limit_state import BudgetSpent
 from relcli.notices import Code, Notice, without
 from relcli.numerics import normal
 from relcli.results.result import OUT_OF_EVALUATIONS, Interrupted, NoAnswer, Status, finite
 from relcli.results.sampled import INTERRUPTED, SampledFields, SampledResult, budget_notice, undefined_notice
 from relcli.sampling.blocks import keep_freed_memory
-from relcli.space.effort import last_resort
-from relcli.space.space import Space
+from relcli.space.space import Space, last_resort
 
 _RESTS_ON_A_FEW = Notice(
     Code.UNSETTLED, "The estimate rests on a few samples, so neither it nor its interval can be relied on."
@@ -101,3 +101,14 @@ def _why_none_failed(space: Space) -> NoAnswer:
     if not space.budget.remaining:
         return OUT_OF_EVALUATIONS
     return NoAnswer(_UNDEFINED.format(space.undefined)) if space.undefined else _NO_FAILURE
+
+
+def estimate(event: Event, study: Study) -> Finding:
+    """The method's own answer, before any diagnostics."""
+    life, method = event.model.life, METHODS[study.method]
+    if study.per_step and not (life and life.name):
+        raise Unsuited("--per-step needs a problem with time. Leave it out, or add time: {end: 50}.")
+    module = (
+        "life.run" if life else "by_scenarios" if method.by_scenarios and type(event) is not Event else method.module
+    )
+    return estimator(module)(event, study)

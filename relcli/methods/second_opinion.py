@@ -19,13 +19,12 @@ from relcli.estimators.importance import (
 )
 from relcli.estimators.mixture import COMMON, FEW_VARIABLES, SamplingDensity
 from relcli.estimators.subset import SubsetSimulation, simulate_subsets
-from relcli.events.event import Event
-from relcli.events.region import FailureRegion, summed
+from relcli.events.event import Event, FailureRegion, summed
 from relcli.methods import METHODS
 from relcli.methods.study import Study
 from relcli.numerics.arrays import Array
-from relcli.results.additions import TimelineRow
 from relcli.results.first_order import Check
+from relcli.results.result import TimelineRow
 from relcli.sampling.streams import Draws, Stream
 from relcli.search.survey import Survey
 
@@ -123,7 +122,7 @@ def _by_levels(survey: Survey, claimed: float, subsets: SubsetSimulation) -> Opi
 
 
 def _of_an_expensive_model(survey: Survey, claimed: float) -> Opinion:
-    from relcli.surrogate.guided import guided, learning_for
+    from relcli.surrogate.learning import guided, learning_for
 
     space, draws = survey.space, Draws(0, Stream.CHECK)
     if survey.found and not survey.suspects_more(claimed, None) and (learning := learning_for(space, 0, _COV)):

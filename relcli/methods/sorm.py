@@ -10,8 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from relcli.events.event import Event
-from relcli.events.region import Finding
+from relcli.events.event import Event, Finding
 from relcli.methods import form
 from relcli.methods.options import Options
 from relcli.methods.study import Study

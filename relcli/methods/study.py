@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from relcli.methods.options import Options
-from relcli.model.budget import Budget
-from relcli.space.effort import Effort
+from relcli.model.limit_state import Budget
+from relcli.space.space import Effort
 
 if TYPE_CHECKING:
     from relcli.model.external import Runner

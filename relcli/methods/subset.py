@@ -5,8 +5,7 @@ from contextlib import closing
 
 from relcli.estimators.estimate import Estimate
 from relcli.estimators.subset import CHAIN_COST, Level, SubsetSimulation, simulate_subsets
-from relcli.events.event import Event
-from relcli.events.region import FailureRegion, Finding
+from relcli.events.event import Event, FailureRegion, Finding
 from relcli.methods.runner import carry_out, common_fields
 from relcli.methods.study import Study
 from relcli.results.result import record

@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.estimators.estimate import Estimate
-from relcli.events.event import Event
-from relcli.events.region import FailureRegion, Finding
+from relcli.events.event import Event, FailureRegion, Finding
 from relcli.methods.options import Options
 from relcli.methods.runner import common_fields
 from relcli.methods.study import Study
-from relcli.model.budget import BudgetSpent
+from relcli.model.limit_state import BudgetSpent
 from relcli.notices import Code, Notice
 from relcli.results.result import Interrupted, Named, NoAnswer, Status, by_variable, record
 from relcli.results.sampled import INTERRUPTED, SampledResult
@@ -23,8 +22,7 @@ from relcli.search.record import design_point_of, importance_at
 from relcli.search.start import search_from
 from relcli.space.space import Space
 from relcli.surrogate.emulator import Emulator, Predicted
-from relcli.surrogate.guided import guided, learning_for
-from relcli.surrogate.learning import Learning, Round, Weighed
+from relcli.surrogate.learning import Learning, Round, Weighed, guided, learning_for
 
 MOST_INPUTS = 150
 _WIDTH, MOST_CALLS = 0.25, 500

@@ -8,9 +8,9 @@ from relcli.distributions.gaussian import Normal
 from relcli.errors import listing
 from relcli.formula.derivatives import Piece
 from relcli.formula.elements import by_vector, vector_of
-from relcli.formula.tape import Tape
+from relcli.formula.graph import Tape
+from relcli.joint.block import EquivalentNormals
 from relcli.joint.joint import Joint, joint_of
-from relcli.joint.normals import EquivalentNormals
 from relcli.model.external import External, Runner
 from relcli.model.limit_state import AtMeans, LimitState, Point
 from relcli.notices import Code, Notice

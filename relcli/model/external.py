@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.formula.elements import vector_of
-from relcli.formula.tape import Tape
-from relcli.model.budget import Budget
+from relcli.formula.graph import Tape
+from relcli.model.limit_state import Budget
 from relcli.notices import Notice
 from relcli.numerics.arrays import Array
 

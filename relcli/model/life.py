@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcli.formula.tape import Tape
+from relcli.formula.graph import Tape
 from relcli.numerics.arrays import Array
 
 

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.formula.derivatives import Expansion, Piece
-from relcli.formula.tape import Tape
+from relcli.formula.graph import Tape
+from relcli.joint.block import EquivalentNormals
 from relcli.joint.joint import Joint
-from relcli.joint.normals import EquivalentNormals
-from relcli.model.budget import Budget
 from relcli.notices import Code, Notice
 from relcli.numerics.arrays import Array, length, quiet
 
@@ -17,6 +16,29 @@ _FURTHEST = 1e100  # standard deviations to g = 0; a slope so faint, as at the b
 _KINK = Notice(
     Code.KINK_AT_MEANS, "g has a kink at the means, and FOSM sees only one side of it. Check with --method mc."
 )
+
+
+class BudgetSpent(Exception):
+    """The evaluations asked for would pass the limit, so none of them was made."""
+
+
+class Budget:
+    def __init__(self, limit: int | None = None) -> None:
+        self.limit = limit
+        self.used = self.refusals = 0
+
+    @property
+    def remaining(self) -> float:
+        return math.inf if self.limit is None else self.limit - self.used
+
+    def spend(self, count: int) -> None:
+        if count > self.remaining:
+            raise self.refusal()
+        self.used += count
+
+    def refusal(self) -> BudgetSpent:
+        self.refusals += 1
+        return BudgetSpent()
 
 
 class Point(NamedTuple):

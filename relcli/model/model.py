@@ -7,9 +7,8 @@ from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 from relcli.formula.elements import vector_of
-from relcli.formula.graph import Graph
+from relcli.formula.graph import Graph, Tape
 from relcli.formula.parser import Formula
-from relcli.formula.tape import Tape
 from relcli.joint.joint import Joint
 from relcli.joint.variable import Variable
 from relcli.notices import Notice

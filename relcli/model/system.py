@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from relcli.formula.graph import Graph
-from relcli.formula.tape import Tape
+from relcli.formula.graph import Graph, Tape
 
 _LONGEST_INSERTION = 20_000  # parts times rank; beyond it, sorting them all takes fewer operations
 

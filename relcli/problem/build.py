@@ -17,8 +17,7 @@ from relcli.model.model import Margin, Model, System
 from relcli.notices import Code, Notice
 from relcli.problem.draft import Draft
 from relcli.problem.lint.ambiguities import ambiguities
-from relcli.problem.lint.held import lost_dependence
-from relcli.problem.lint.suspicions import suspicions
+from relcli.problem.lint.suspicions import lost_dependence, suspicions
 from relcli.problem.overrides import END, TIME_TARGETS, Target
 from relcli.problem.scope import OutputsAreVectors, Scope, named_nodes
 from relcli.problem.sections.correlations import build_correlation
@@ -35,7 +34,7 @@ _OF_ALL_STEPS = (Code.UNUSED_VARIABLE, Code.ANGLE_IN_DEGREES)  # warnings that o
 def build_model(draft: Draft, overrides: Mapping[Target, float], faults: Faults) -> Model:
     if draft.time is None and not draft.observations:
         return _with_outputs(draft, overrides, faults)[0]
-    from relcli.problem.lint.time import doubts_about_time
+    from relcli.problem.lint.suspicions import doubts_about_time
     from relcli.problem.sections.life import build_life, time_numbers
 
     own = _not_of_time(draft, overrides)

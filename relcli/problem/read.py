@@ -4,11 +4,10 @@ from relcli.errors import listing, shorten
 from relcli.formula.tokens import normal_name
 from relcli.problem import keys
 from relcli.problem.draft import Draft, ObservationDraft, Value, VariableDraft
-from relcli.problem.limits import MAX_VARIABLES
 from relcli.problem.lint.pasted import doubts_in
 from relcli.problem.numbers import plain_number
 from relcli.problem.sections.variables import SHAPE, read_constant, read_variable
-from relcli.problem.source import Faults, Refusal
+from relcli.problem.source import MAX_VARIABLES, Faults, Refusal
 from relcli.problem.yaml.reading import Entry, Reader, is_empty
 from relcli.problem.yaml.tree import Entries, Node
 
@@ -54,7 +53,7 @@ def read_problem(root: Node, faults: Faults, default_name: str) -> Draft:
         with faults.collecting(key):
             _read_key(reader, draft, key, entry)
     if "limit_states" in entries:
-        from relcli.problem.sections.system import read_system
+        from relcli.problem.sections.limit_state import read_system
 
         with faults.collecting("limit_states"):
             read_system(reader, draft, entries["limit_states"], entries.get("system"))

@@ -6,12 +6,11 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from relcli.distributions.base import Distribution
 from relcli.errors import listing, nearest, plural, shorten, suggestion
 from relcli.formula.elements import element_names, vector_of
+from relcli.formula.graph import Tape
 from relcli.formula.operations import BUILT_IN_CONSTANTS
 from relcli.formula.parser import Formula
-from relcli.formula.tape import Tape
-from relcli.formula.tokens import FormulaError
+from relcli.formula.tokens import FormulaError, function_named
 from relcli.formula.vectors import NotAVector, Term, Vectors, elements_of
-from relcli.formula.vocabulary import function_named
 from relcli.problem.draft import Draft, Value
 from relcli.problem.source import AlreadyReported, Refusal
 from relcli.problem.yaml.reading import line_within

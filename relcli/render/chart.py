@@ -1,7 +1,6 @@
 """Draws a chart in characters."""
 
-from relcli.render.document import Chart
-from relcli.render.numbers import figure, fixed
+from relcli.render.document import Chart, figure, fixed
 
 _HEIGHT = 13
 _MARKERS = "*o+x#@%="

@@ -1,18 +1,83 @@
-"""A table of cases, an optimum and a calibration, as documents."""
+"""Sweeps, solved values, optima, calibrations and the distribution of one quantity, as documents."""
 
 from collections.abc import Mapping, Sequence
 
+from relcli.analysis.verdict import as_judged
 from relcli.errors import listing, plural
 from relcli.methods import METHODS
-from relcli.render.document import Cell, Document, Number, Table, Text, Tone, Verdict, leave_out_the_middle
-from relcli.render.model_tables import without_empty_columns
-from relcli.render.numbers import count, figure, fixed, given, probability
+from relcli.model.life import Life
+from relcli.model.model import Model
+from relcli.render.document import (
+    Bar,
+    Cell,
+    Chart,
+    Curve,
+    Document,
+    Number,
+    Table,
+    Text,
+    Tone,
+    Verdict,
+    count,
+    digits_to_resolve,
+    figure,
+    fixed,
+    given,
+    leave_out_the_middle,
+    probability,
+)
+from relcli.render.model_tables import View, introduction, without_empty_columns
+from relcli.render.steps.sampling import histogram_table
 from relcli.render.verdict import against, is_doubtful, summary_cells, with_life_cells
-from relcli.results.additions import Optimum
-from relcli.results.result import Result, Status
-from relcli.results.several import Calibration
+from relcli.results.result import Optimum, Result, Status
+from relcli.results.several import Calibration, Propagation
 
 _MOST_STEPS, _KEPT, _MOST_COLUMNS = 30, 10, 4
+_MOST_INDICES = 20
+
+
+def sweep_document(
+    model: Model, results: Sequence[Result], changes: Mapping[str, float], per_step: bool = False
+) -> Document:
+    names = list(results[0].set or {})
+    rows: list[dict[str, Cell]] = []
+    for result in results:
+        factor = result.measures and result.measures.central_safety_factor
+        rows.append({"safety factor": "" if factor is None else fixed(factor), **summary_cells(result)})
+    rows = [{key: row[key] for key in row if key != "reliability"} for row in with_life_cells(rows, results)]
+    values = [[given(value) for value in (result.set or {}).values()] for result in results]
+    table = Table(
+        f"{METHODS[results[0].method].title} over {' and '.join(names)}"
+        + (", judged by the worst step" if per_step else ""),
+        [*names, *rows[0]],
+        [[*point, *row.values()] for point, row in zip(values, rows, strict=True)],
+        labels=len(names),
+    )
+    document = [*introduction(View(model, whole=False), changes), without_empty_columns(table)]
+    chart = chart_of(results, per_step)
+    if sum(len(curve.points) for curve in chart.curves) > 1:
+        document.append(chart)
+    unanswered = sum(not result.converged for result in results)
+    doubtful = sum(result.converged and is_doubtful(result) for result in results)
+    counts = [f"{count:,} {what}" for count, what in ((unanswered, "with no answer"), (doubtful, "in doubt")) if count]
+    if counts:
+        document.append(Text([f"Of {len(results):,} points: {' and '.join(counts)}."]))
+    return document
+
+
+def chart_of(results: Sequence[Result], per_step: bool = False) -> Chart:
+    """β against the parameter that has more values, with a curve for each value of the other."""
+    points = [dict(result.set or {}) for result in results]
+    along, *others = sorted(points[0], key=lambda name: -len({point[name] for point in points}))
+    curves: dict[str, list[tuple[float, float, bool]]] = {}
+    for point, result in zip(points, (as_judged(each, per_step) for each in results), strict=True):
+        label = "".join(f"{name} = {given(point[name]).text}" for name in others)
+        curves.setdefault(label, [])
+        if result.beta is not None:
+            curves[label].append((point[along], result.beta, is_doubtful(result)))
+    return Chart(
+        along, "worst step β" if per_step else "β", [Curve(label, sorted(found)) for label, found in curves.items()]
+    )
 
 
 def cases_parts(results: Sequence[Result], required: float | None, per_step: bool) -> Document:
@@ -164,3 +229,67 @@ def calibration_parts(result: Calibration, whole: bool) -> Document:
         Text(lines),
         *optimum_verdict(optimum, "doubtful" if is_doubtful(result) else "good", "Calibrated:"),
     ]
+
+
+def propagation_row(result: Propagation) -> Table:
+    numbers = {name: getattr(result, name) for name in ("mean", "mean_error", "std", "std_error")}
+    row: list[Cell] = [result.problem, result.of, result.unit, count(result.samples), *map(figure, numbers.values())]
+    row += [" ".join(dict(result.warnings)), result.reason or ""]
+    return Table("", ["problem", "of", "unit", "samples", *numbers, "warnings", "error"], [row])
+
+
+def propagation_parts(result: Propagation, whole: bool, life: Life | None) -> Document:
+    name = result.of
+    if result.mean is None or result.std is None or not result.converged:
+        return [Verdict([f"{name}: no answer.", result.reason or "Its values are too large."], "bad")]
+    digits, unit = digits_to_resolve(result.mean, result.std), f" {result.unit}" if result.unit else ""
+    rows: list[list[Cell]] = [
+        [
+            given(row.p) if 1e-3 <= row.p <= 0.999 or whole else given(row.p)._replace(text=_tail(row.p)),
+            *(figure(value, digits) for value in (row.value, *row.ci)),
+        ]
+        for row in result.quantiles
+    ]
+    scope = f" at {life.name} = {result.at:g}" if life and result.at is not None else ""
+    scope += ", given the evidence" if life and life.has_evidence else ""
+    title = f"Quantiles of {name}{scope} ({result.samples:,} samples, seed {result.seed})"
+    document: Document = [
+        histogram_table(result.histogram, f"Histogram of {name}", result.is_of_failure),
+        Table(title, ["p below", "value", "95 % from", "to"], rows),
+        *_indices(result, whole),
+    ]
+    phrases = [
+        f"{name}:",
+        f"mean = {figure(result.mean, digits).text} ± {figure(result.mean_error, 2).text}{unit}",
+        f"std = {figure(result.std).text} ± {figure(result.std_error, 2).text}{unit}",
+    ]
+    return [*document, Verdict(phrases, "doubtful" if is_doubtful(result) else "good")]
+
+
+def _tail(p: float) -> str:
+    return given(p).text if p < 0.5 else f"1 - {given(float(f'{1 - p:.3g}')).text}"
+
+
+def _indices(result: Propagation, whole: bool) -> Document:
+    if result.sobol is None:
+        return [Text([f"There are no Sobol' indices. {result.why_no_sobol}"])] if result.why_no_sobol else []
+    ranked = sorted(result.sobol.items(), key=lambda item: -item[1].total)
+    shown, longest = ranked if whole else ranked[:_MOST_INDICES], max(ranked[0][1].total, 1e-9)
+    rows: list[list[Cell]] = [
+        [
+            name,
+            fixed(row.first),
+            fixed(row.first_error, 4),
+            fixed(row.total),
+            fixed(row.total_error, 4),
+            Bar(row.total / longest),
+        ]
+        for name, row in shown
+    ]
+    scope = "" if len(shown) == len(ranked) else f" (the {len(shown)} largest of {len(ranked):,})"
+    note = (
+        "The first index is the share of the variance that a variable causes alone, and the total adds what it causes "
+        "with others. ± is one standard error."
+    )
+    note += " Variables that depend on each other have one index together." * any("+" in name for name, _ in ranked)
+    return [Table(f"Sobol' indices{scope}", ["name", "first", "±", "total", "±", ""], rows), Text([note])]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from relcli.model.model import Model
-from relcli.render.document import Cell, Document, Number, Table, Text
+from relcli.render.document import Cell, Document, Number, Table, Text, figure, fixed
 from relcli.render.life_words import moment
 from relcli.render.model_tables import (
     View,
@@ -15,11 +15,10 @@ from relcli.render.model_tables import (
     field_lines,
     formula_lines,
     heading_of,
+    span,
     unit_of_g,
     without_empty_columns,
 )
-from relcli.render.numbers import figure, fixed
-from relcli.render.vectors import span
 
 if TYPE_CHECKING:
     from relcli.reporting.description import Description, VariableSummary

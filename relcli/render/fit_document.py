@@ -4,11 +4,22 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from relcli.errors import listing, plural, shorten
-from relcli.fitting.fit import FitResult
-from relcli.fitting.sample import Sample
-from relcli.render.document import Cell, Document, Heading, Number, Table, Text
+from relcli.fitting.fit import FitResult, Sample
+from relcli.render.document import (
+    Cell,
+    Document,
+    Heading,
+    Number,
+    Table,
+    Text,
+    count,
+    digits_to_resolve,
+    figure,
+    fixed,
+    given,
+    probability,
+)
 from relcli.render.model_tables import without_empty_columns
-from relcli.render.numbers import count, digits_to_resolve, figure, fixed, given, probability
 
 if TYPE_CHECKING:
     from relcli.fitting.dependence import Corner, Dependence

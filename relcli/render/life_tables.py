@@ -5,14 +5,11 @@ from collections.abc import Sequence
 from relcli.formula.elements import vector_of
 from relcli.model.life import Life
 from relcli.numerics.normal import beta_of
-from relcli.render.document import Cell, Chart, Curve, Document, Number, Table, Text
+from relcli.render.document import Cell, Chart, Curve, Document, Number, Table, Text, figure, fixed, given, probability
 from relcli.render.life_words import survived_to, when, worst_step
-from relcli.render.model_tables import View, without_empty_columns
-from relcli.render.numbers import figure, fixed, given, probability
-from relcli.render.vectors import span
+from relcli.render.model_tables import View, span, without_empty_columns
 from relcli.render.verdict import interval_of, is_rough, pf_or_bound
-from relcli.results.additions import TimelineRow, Updated
-from relcli.results.result import Result
+from relcli.results.result import Result, TimelineRow, Updated
 from relcli.results.sampled import SampledResult
 
 _MOST_ROWS = 12

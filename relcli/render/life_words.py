@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from relcli.errors import listing
 from relcli.formula.parser import Formula
-from relcli.render.numbers import figure, fixed, given, probability
+from relcli.render.document import figure, fixed, given, probability
 from relcli.results.result import Result
 
 if TYPE_CHECKING:
     from relcli.model.life import Condition, Life, Measurement, Renewal
-    from relcli.results.additions import Solved, TimelineRow
+    from relcli.results.result import Solved, TimelineRow
 
 _COUNTED = ("year", "season", "month", "week", "day", "hour", "minute", "second", "cycle", "step")
 

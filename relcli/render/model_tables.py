@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from relcli.errors import listing, shorten
@@ -11,13 +11,11 @@ from relcli.formula.elements import by_vector, vector_of
 from relcli.formula.parser import Formula
 from relcli.joint.correlation import StatedCopula
 from relcli.model.model import Model, System
-from relcli.render.document import Cell, Document, Heading, Number, Table, Text
+from relcli.render.document import Cell, Document, Heading, Number, Table, Text, digits_to_resolve, figure, given
 from relcli.render.life_words import evidence_lines, time_lines
-from relcli.render.numbers import digits_to_resolve, figure, given
-from relcli.render.vectors import label_of, span
 
 if TYPE_CHECKING:
-    from relcli.joint.field import StatedField
+    from relcli.joint.correlated import StatedField
     from relcli.model.table import LookupTable as Lookup
 
 _MOST_ROWS = 20
@@ -25,6 +23,31 @@ _ROWS_KEPT = 10
 _LONGEST_FORMULA = 600
 _MOST_ELEMENTS = 6
 _OUTSIDE = {"undefined": "undefined outside", "hold": "held level outside", "extend": "extended outside"}
+
+
+def label_of(elements: Sequence[str]) -> str:
+    """R[1..40], or with gaps among them R[38 of 1..40]."""
+    if len(elements) == 1:
+        return elements[0]
+    numbers = [int(name.rpartition("[")[2][:-1]) for name in elements]
+    some = "" if max(numbers) - min(numbers) < len(numbers) else f"{len(numbers)} of "
+    return f"{vector_of(elements[0])}[{some}{min(numbers)}..{max(numbers)}]"
+
+
+def span(values: Iterable[float | None], show: Callable[[float], Number]) -> Number:
+    """From the least to the greatest, or one number if those look the same."""
+    known = [value for value in values if value is not None and value == value]
+    low, high = show(min(known, default=float("nan"))), show(max(known, default=float("nan")))
+    return low if low.text == high.text else Number(None, f"{low.text} to {high.text}")
+
+
+def summed(shares: Mapping[str, float]) -> dict[str, float]:
+    return {label_of(names): sum(shares[name] for name in names) for names in by_vector(shares).values()}
+
+
+def largest(values: Mapping[str, float]) -> dict[str, float]:
+    """Of each vector, the value that is furthest from 0."""
+    return {label_of(names): max((values[name] for name in names), key=abs) for names in by_vector(values).values()}
 
 
 class View:

@@ -14,12 +14,11 @@ from relcli.notices import Code
 from relcli.render import mathml, web
 from relcli.render.decisions import optimum_parts
 from relcli.render.description import description_tables
-from relcli.render.design_tables import additions
-from relcli.render.document import Cell, Chart, Document, Heading, Table, Text, Verdict
+from relcli.render.document import Cell, Chart, Document, Heading, Table, Text, Verdict, count, given, interval
 from relcli.render.figures import sampling, selection
 from relcli.render.figures.canvas import Panel, picture
 from relcli.render.figures.decisions import optimum_panels
-from relcli.render.figures.life import life_panels
+from relcli.render.figures.sampling import life_panels
 from relcli.render.figures.variables import table_panel
 from relcli.render.life_tables import life_parts
 from relcli.render.life_words import Period
@@ -33,17 +32,15 @@ from relcli.render.model_tables import (
     unit_of_g,
     without_empty_columns,
 )
-from relcli.render.numbers import count, given, interval
-from relcli.render.result_document import working
+from relcli.render.result_document import additions, working
 from relcli.render.steps.form import iteration_table
 from relcli.render.verdict import interval_label, interval_of, life_cells, summary_cells, verdicts
 from relcli.reporting.calculation import Calculation
 from relcli.reporting.description import describe
 from relcli.results.first_order import FormResult, SystemResult, importance_of
-from relcli.results.propagation import Propagation
 from relcli.results.result import Result
 from relcli.results.sampled import answering
-from relcli.results.several import Calibration, Results
+from relcli.results.several import Calibration, Propagation, Results
 
 _LEAST_FIGURES, _MOST_VALUES = 4, 200
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -20,8 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from relcli.render.figures.canvas import Panel
-    from relcli.results.propagation import Propagation
-    from relcli.results.several import Calibration
+    from relcli.results.several import Calibration, Propagation
 
 Changes = Mapping[str, float]
 
@@ -91,7 +90,7 @@ def of_result(model: Model, result: Result, changes: Changes, per_step: bool) ->
 def of_sweep(
     model: Model, changes: Changes, target: float | None, per_step: bool, results: Sequence[Result]
 ) -> Showing:
-    from relcli.render.sweep_document import sweep_document
+    from relcli.render.decisions import sweep_document
 
     return Showing(
         model.name,
@@ -135,7 +134,7 @@ def of_calibration(model: Model, changes: Changes, result: "Calibration") -> Sho
 
 
 def of_propagation(model: Model, changes: Changes, result: "Propagation") -> Showing:
-    from relcli.render.propagation import propagation_parts, propagation_row
+    from relcli.render.decisions import propagation_parts, propagation_row
 
     return _introduced(
         model,

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from relcli.analysis.examine import examine
 from relcli.analysis.verdict import decided, judge, obstacle, with_verdict
-from relcli.fitting.fit import FitResult
-from relcli.fitting.sample import Sample
+from relcli.fitting.fit import FitResult, Sample
 from relcli.formula.elements import vector_of
 from relcli.methods import METHODS
 from relcli.methods.study import Study

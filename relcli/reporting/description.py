@@ -3,10 +3,10 @@
 import math
 from typing import Any, NamedTuple
 
-from relcli.diagnostics.out_of_range import out_of_range
+from relcli.diagnostics.undefined import out_of_range
 from relcli.formula.derivatives import Expansion
+from relcli.joint.correlated import StatedField
 from relcli.joint.correlation import StatedCopula
-from relcli.joint.field import StatedField
 from relcli.joint.variable import Basis, Variable
 from relcli.model.external import Solver
 from relcli.model.life import Life, Renewal

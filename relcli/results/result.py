@@ -7,34 +7,170 @@ from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, Se
 from dataclasses import FrozenInstanceError, dataclass, fields
 from enum import Enum, auto
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, TypeVar, dataclass_transform
 
 from relcli.errors import shorten
 from relcli.joint.joint import Joint
 from relcli.notices import Notice
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array
-from relcli.results.shown import Shown
 
 if TYPE_CHECKING:
-    from relcli.results.additions import (
-        Answer,
-        DesignValue,
-        Elasticity,
-        Measures,
-        Observed,
-        Optimum,
-        Requirement,
-        ScenarioRow,
-        Solved,
-        TimelineRow,
-        Updated,
-        WithoutUncertainty,
-    )
+    from matplotlib.figure import Figure
 
 SCHEMA_VERSION = 1
 
 Item = TypeVar("Item")
+
+
+class Shown:
+    _showing: Any = None  # what relcli.render.showing gives, which is a layer above this one
+
+    def _shown_by(self, showing: Any) -> Self:
+        vars(self)["_showing"] = showing
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_showing"}
+
+    def __str__(self) -> str:
+        return str(self._showing.text()) if self._showing else repr(self)
+
+    def _repr_html_(self) -> str | None:
+        return str(self._showing.html()) if self._showing else None
+
+    def rows(self, table: str = "") -> list[dict[str, Any]]:
+        """The rows that `--format csv` gives, as `pandas.DataFrame` takes them; or those of the table of this title."""
+        return list(self._required().rows(table))
+
+    def figure(self) -> "Figure":
+        """What `--plot` draws, as a Matplotlib figure."""
+        figure: Figure = self._required().figure()
+        return figure
+
+    def _required(self) -> Any:
+        if self._showing is None:
+            raise ValueError("a part or a copy of a result has no tables or figures of its own. Use to_dict().")
+        return self._showing
+
+
+class Measures(NamedTuple):
+    central_safety_factor: float | None
+    nominal_safety_factor: float | None
+    margin_mean: float | None
+    margin_std: float | None
+    beta_normal: float | None
+    beta_lognormal: float | None
+    pf_power: float | None
+
+
+class DesignValue(NamedTuple):
+    design: float
+    characteristic: float
+    partial_factor: float | None
+    role: Literal["resistance", "load", "neither"]
+
+
+class Elasticity(NamedTuple):
+    name: str
+    value: float
+    sensitivity: float | None
+    elasticity: float | None  # the per cent change in β for one per cent more of the value
+
+
+class ScenarioRow(NamedTuple):
+    when: Mapping[str, float | str]  # a discrete variable's value, or words for a mixture's part
+    probability: float
+    beta: float | None  # this and pf hold within the scenario
+    pf: float | None
+    share: float
+
+
+class WithoutUncertainty(NamedTuple):
+    pf: float | None
+    beta: float | None
+    method: str
+
+
+class Requirement(NamedTuple):
+    beta: float
+    verdict: Literal["met", "not met", "open"]
+    why: str
+
+
+class Trial(NamedTuple):
+    value: float
+    beta: float | None
+    pf: float | None
+    note: str
+
+
+class Solved(NamedTuple):
+    name: str
+    value: float | None
+    ci: tuple[float, float] | None
+    target_beta: float
+    trials: tuple[Trial, ...]
+
+
+class Design(NamedTuple):
+    """One step towards an optimum."""
+
+    method: str
+    values: Mapping[str, float]
+    objective: float
+    beta: float | None  # the least of those that are looked at
+
+
+class Constraint(NamedTuple):
+    name: str  # of a component; empty for the whole
+    beta: float | None
+    binds: bool
+    sampled_beta: float | None
+
+
+class Optimum(NamedTuple):
+    values: Mapping[str, float] | None
+    objective: float | None
+    formula: str
+    target_beta: float | None
+    constraints: tuple[Constraint, ...]
+    at_ends: tuple[str, ...]  # the names that are at an end of their range
+    tenth_more: float | None  # the rise in the objective for a target that is 0.1 higher
+    starts: tuple[float | None, ...]  # the objective at which each ended, if it met the target
+    iterations: tuple[Design, ...]
+
+
+class TimelineRow(NamedTuple):
+    """Under FORM the intervals are those of its check. A step that has been survived has a pf of 0."""
+
+    t: float
+    pf: float | None  # up to then
+    beta: float | None
+    ci: tuple[float, float] | None
+    pf_step: float | None  # in this step, given survival so far
+    beta_step: float | None
+    ci_step: tuple[float, float] | None
+
+
+class Answer(NamedTuple):
+    pf: float | None
+    beta: float | None
+
+
+class Updated(NamedTuple):
+    """At the last step, for a variable that changes."""
+
+    mean: float
+    std: float
+    prior_mean: float
+    prior_std: float
+    density: tuple[tuple[float, float], ...]  # at some values; empty where the evidence says nothing of it
+
+
+class Observed(NamedTuple):
+    holds: str
+    pf: float  # the chance that it would not have held, given the other evidence: that of breaking under a proof load
 
 
 class Named(Mapping[str, Item]):

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 from relcli.errors import InputError, shorten
-from relcli.formula.tape import Tape
+from relcli.formula.graph import Tape
 from relcli.model.limit_state import LimitState
 from relcli.notices import Code, Notice
 from relcli.numerics.arrays import Array

@@ -1,18 +1,25 @@
-"""Draws blocks of samples, runs the tape from draws to g on them with NumPy, and keeps their tally."""
+"""Samples of g by NumPy, or of an external model, a block at a time.
+
+The samples are the same as with the whole factor, but for rounding.
+"""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from functools import cached_property, reduce
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
-from relcli.joint.program import Draw, Program
+from relcli.formula.graph import Graph
+from relcli.joint.correlated import Field
+from relcli.joint.joint import Joint
+from relcli.joint.program import Draw, Program, Stack, StackRow
+from relcli.model.differences import ExternalLimitState
 from relcli.model.limit_state import LimitState
 from relcli.numerics.arrays import Array, quiet
 from relcli.sampling import streams
 from relcli.sampling.blocks import SampleBlock, plan
-from relcli.sampling.recurrences import recurrences_of, with_recurrences
 
 # The sizes of blocks follow from these, and a run to a given cov ends with a block: to change one changes seeded runs.
 _CHUNK = 2**17  # smaller arrays leave two threads waiting on each other
@@ -22,6 +29,45 @@ _OPERATIONS_A_VARIABLE = 5
 _PRODUCTS_IN_AN_OPERATION = 16
 
 HISTOGRAM_SAMPLES = 10**6
+_BLOCK = 10  # so that Ctrl-C leaves an estimate from nearly all that has been evaluated
+_LEAST_TOGETHER = 200
+_TOGETHER_FOR_A_WORKER = 16
+
+
+def recurrences_of(joint: Joint) -> dict[Field, Array]:
+    """The fields that have one, each with the multiple for each row."""
+    return {field: field.times.multiples for field in joint.fields if field.times.multiples is not None}
+
+
+def with_recurrences(program: Program, recurrences: Mapping[Field, Array]) -> Program:
+    if not recurrences:
+        return program
+    by_factor = {id(field.factor): multiples for field, multiples in recurrences.items()}
+    graph, places = Graph(), list[int]()
+    graph.by_need = True
+    rows: dict[int, list[int]] = {}  # of each Stack that is done away with
+    for index, node in enumerate(program.tape.nodes):
+        routine, arguments = node.routine, tuple(places[argument] for argument in node.arguments)
+        if isinstance(routine, Stack) and routine.matrix is not None and id(routine.matrix) in by_factor:
+            rows[index] = list(_rows(graph, routine.matrix, by_factor[id(routine.matrix)], arguments))
+        if isinstance(routine, StackRow) and node.arguments[0] in rows:
+            places.append(rows[node.arguments[0]][routine.index])
+        else:
+            places.append(len(graph.nodes))
+            graph.nodes.append(node._replace(arguments=arguments))
+    return Program(graph.tape(places[-1]), program.draws)
+
+
+def _rows(graph: Graph, factor: Array, multiples: Array, draws: tuple[int, ...]) -> Iterator[int]:
+    def times(weight: float, node: int) -> int:
+        return graph.apply("*", graph.constant(float(weight)), node)
+
+    yield times(factor[0, 0], draws[0])
+    earlier = graph.constant(0.0)  # the part of an element that comes from the draws before its own
+    for index in range(1, len(draws)):
+        latest = times(factor[index, index - 1], draws[index - 1])
+        earlier = graph.apply("+", times(multiples[index], earlier), latest)
+        yield graph.apply("+", earlier, times(factor[index, index], draws[index]))
 
 
 class Tally(NamedTuple):
@@ -143,3 +189,41 @@ class Sampler:
 
 def _power_of_two(at_most: int) -> int:
     return 1 << max(at_most.bit_length() - 1, 6)
+
+
+def external_blocks(limit_state: ExternalLimitState, total: int) -> Iterator[SampleBlock]:
+    usual = max(limit_state.external.solver.points_in_a_call(limit_state.joint.names), _BLOCK)
+    return plan(total, usual, 32 * usual)
+
+
+def external_outcomes(
+    limit_state: ExternalLimitState,
+    sampler: Sampler,
+    blocks: Iterator[SampleBlock],
+    may_stop_early: bool,
+    on_progress: Callable[[int], None],
+) -> Generator[BlockOutcome, None, None]:
+    """After Ctrl-C it still gives the blocks that are complete, so that they count in the estimate."""
+    runner = limit_state.runner
+    # If the run may stop early, the evaluations made by then must not depend on the workers.
+    together = _LEAST_TOGETHER if may_stop_early else max(_LEAST_TOGETHER, _TOGETHER_FOR_A_WORKER * runner.parallel)
+
+    def inputs(block: SampleBlock) -> Array:
+        return limit_state.external.inputs_at(sampler.points(block))
+
+    while group := _next_group(blocks, together):
+        try:
+            runner.outputs(np.hstack(list(map(inputs, group))), lambda done: on_progress(group[0].start + done))
+        except KeyboardInterrupt:
+            yield from map(sampler.outcome, takewhile(lambda block: runner.knows(inputs(block)), group))
+            raise
+        yield from map(sampler.outcome, group)
+
+
+def _next_group(blocks: Iterator[SampleBlock], samples: int) -> list[SampleBlock]:
+    group = []
+    for block in blocks:
+        group.append(block)
+        if block.start + block.size - group[0].start >= samples:
+            break
+    return group

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.formula.alternatives import Cell
-from relcli.formula.graph import Graph
+from relcli.formula.graph import Graph, Tape
 from relcli.formula.ordering import SORT
-from relcli.formula.tape import Tape
 from relcli.model.limit_state import LimitState
 from relcli.numerics.arrays import Array, length
 from relcli.search.start import search_from

@@ -11,9 +11,8 @@ from math import comb
 import numpy as np
 
 from relcli.formula.alternatives import branch_tapes
-from relcli.formula.graph import Graph
+from relcli.formula.graph import Graph, Tape
 from relcli.formula.ordering import SORT, Rank
-from relcli.formula.tape import Tape
 from relcli.model.limit_state import Point
 from relcli.numerics.arrays import Array, length
 from relcli.sampling.streams import Draws, Stream

@@ -9,8 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from relcli.errors import plural
-from relcli.model.budget import BudgetSpent
-from relcli.model.limit_state import Point
+from relcli.model.limit_state import BudgetSpent, Point
 from relcli.numerics.arrays import Array, length
 from relcli.results.result import OUT_OF_EVALUATIONS, NoAnswer, Status
 from relcli.search.lines import root_near

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.estimators.estimate import PerformanceFunction
-from relcli.joint.normals import EquivalentNormals
+from relcli.joint.block import EquivalentNormals
 from relcli.model.differences import ExternalLimitState
 from relcli.model.limit_state import LimitState, Point
 from relcli.numerics.arrays import Array, Mask, quiet
 from relcli.sampling.streams import Draws, Stream
 from relcli.space.space import Space
-from relcli.surrogate.output import Inputs, OutputProcess
+from relcli.surrogate.process import Inputs, OutputProcess
 
 STDS = 2.0  # that the band reaches each way
 _TYPICAL, _MOST_BORROWED = 400, 160  # points

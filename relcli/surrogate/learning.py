@@ -1,6 +1,7 @@
-"""The rounds of active learning: evaluate, learn and weigh, until what is in doubt is a small part of pf."""
+"""Active learning of a model, and an unbiased pf from few evaluations: the prediction's, corrected by true values."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,14 +11,21 @@ from relcli.errors import SolverBroken
 from relcli.estimators.estimate import FEW_SAMPLES, Estimate
 from relcli.estimators.importance import adapt, best_of, first_mixture
 from relcli.estimators.mixture import COMMON, SamplingDensity
-from relcli.estimators.scouting import spread_out, wide_failures
+from relcli.estimators.scouting import spread_out, varied, wide_failures
 from relcli.estimators.subset import simulate_subsets
+from relcli.formula.operations import normal_cdf, normal_quantile
 from relcli.numerics.arrays import Array
 from relcli.numerics.normal import beta_of
 from relcli.sampling.streams import Draws, Stream
-from relcli.surrogate.choosing import first_points, most_telling, tests_of
+from relcli.space.space import Space
 from relcli.surrogate.emulator import STDS, Band, Crashing, Emulator, Failing
 
+_LEAST_POINTS, _SPARE_POINTS = 12, 6
+_ON_NEW_GROUND = 3  # points, however many are known for other values of a constant
+_FEW_VARIABLES = 10
+_FURTHEST = 5.0  # standard deviations, in any one variable; a solver may not survive more
+_MOST_COMPARED, _CANDIDATES = 350, 1000
+_LEAST_LEFT = 0.05  # of a point's variance, below which a batch has as good as evaluated it
 _LEVEL, _FLOOR = 1000, 1e-15
 _IN_A_ROW = 3  # rounds with a narrow band
 _UNHURRIED, _SHARE_OF_A_ROUND = 60, 12  # beyond so many calls, a round takes one in so many more
@@ -26,6 +34,74 @@ _SURPRISE, _CLEARLY = 4.0, 2.5  # stds
 _MOST_BLIND_ROUNDS = 8
 _SCATTERED, _ADAPTING, _WEIGHED, _MOST_WEIGHED = 1000, 2000, 10_000, 150_000
 _COV = 0.015
+_MOST_INPUTS, _MOST_VARIABLES = 60, 2400  # a model's inputs may be formulas of many variables
+_SPARE_CALLS, _CALLS_AN_INPUT = 80, 6  # that the learning may take
+_BATCH, _WIDTH, _TESTS = 2, 0.6, 3
+_SHARES = (0.5, 0.25, 0.25)  # of the true values: where the sign is in doubt, where it fails, and where it is safe
+_PER_COV, _MOST_ROUNDS = 5, 4  # a round of true values takes so many over the cov
+_MOST_LESSONS, _IN_A_LESSON = 3, 12  # of failures that the prediction has denied
+_FAR_FROM_FAILING = 0.25  # as a share of g at the median
+
+
+def first_points(emulator: Emulator, draws: Draws) -> Array:
+    """The median and a wide Latin hypercube, or as many of those as the points already known leave wanting."""
+    size, inputs = emulator.space.dimension, int(emulator.varying.sum())
+    count = max(_LEAST_POINTS, min(inputs, size) + _SPARE_POINTS)
+    shares = (np.argsort(draws.uniform(size, count - 1), axis=1) + 0.5) / (count - 1)
+    width = 2.0 if inputs <= _FEW_VARIABLES else 1.5
+    u: Array = np.c_[np.zeros(size), np.clip(width * normal_quantile(shares), -_FURTHEST, _FURTHEST)]
+    if not emulator.borrowed:
+        return u
+    points, known = emulator.placed(u), emulator.known[emulator.worked]
+    spread_out = len(furthest_first(known, known[:1], count, apart=inputs**0.5 / 2))
+    least = _ON_NEW_GROUND if emulator.is_new_ground else 0
+    return u[:, furthest_first(points, known, max(count - spread_out, least))]
+
+
+def furthest_first(points: Array, known: Array, count: int, apart: float = 0.0) -> list[int]:
+    """The rows of `points` that are each furthest from the known ones and from those before."""
+    points, known = np.nan_to_num(points), np.nan_to_num(known)
+    squares = np.square(points).sum(axis=1)
+    gaps = (np.square(known).sum(axis=1) - 2 * points @ known.T).min(axis=1, initial=np.inf) + squares
+    chosen: list[int] = []
+    while len(chosen) < count and gaps.max(initial=0) > apart**2 + 1e-9:
+        chosen.append(int(gaps.argmax()))
+        gaps = np.minimum(gaps, np.square(points - points[chosen[-1]]).sum(axis=1))
+    return chosen
+
+
+def most_telling(emulator: Emulator, population: Array, count: int) -> Array:
+    """Those that would settle the sign of most of the population, each allowing for the ones before it."""
+    works = emulator.nearer_a_crash(population) >= 0
+    population = population[:, works] if works.any() else population
+    wrong = normal_cdf(-emulator.band(population).doubt) + 1e-300
+    # A sample of the population, by the chance of a wrong sign.
+    shares = (np.arange(_MOST_COMPARED) + 0.5) / _MOST_COMPARED
+    places = np.unique(np.searchsorted(np.cumsum(wrong), shares * wrong.sum()))
+    u = population[:, places]
+    weights, left = np.maximum(wrong[places], wrong.sum() / _MOST_COMPARED), emulator.correlation(u)
+    chosen = []
+    for _ in range(count):
+        variances = left.diagonal()
+        gains = np.where(variances > _LEAST_LEFT, weights @ np.square(left) / np.maximum(variances, _LEAST_LEFT), 0)
+        if not gains.max() > 0:
+            break
+        chosen.append(best := int(gains.argmax()))
+        left = left - np.outer(left[best], left[best]) / variances[best]
+    return u[:, chosen or [0]]
+
+
+def tests_of(emulator: Emulator, draws: Draws, beta: float, count: int, failing: Array) -> Array:
+    """Points that are far from all that is known: most of them where failure would matter and none is expected."""
+    size = emulator.space.dimension
+    rays = draws.normal(size, _CANDIDATES)
+    # In many variables only a wide normal reaches as far as β in any one direction.
+    radius = max(max(beta, 1.5) + 1, min(max(beta, 3), 2 * _FURTHEST) / 2 * size**0.5)
+    reach = max(beta + 1, _FURTHEST)
+    around = np.clip(rays * radius / np.linalg.norm(rays, axis=0), -reach, reach)
+    around = around[:, (emulator.band(around).low > 0) & (emulator.nearer_a_crash(around) > 0)]
+    chosen = around[:, furthest_first(emulator.placed(around), emulator.known, count - 1)]
+    return np.hstack([chosen, failing[:, furthest_first(emulator.placed(failing), emulator.known, 1)]])
 
 
 class Round(NamedTuple):
@@ -192,3 +268,62 @@ class Learning:
         starts = [*(each for each in seen if each.size), spread_out(self._population, 200)]
         mixture = first_mixture(may_fail, draws, [], starts)
         return best_of(adapt(may_fail, draws, mixture, _ADAPTING, 4, lambda sums: sums.unit_variance < 8)).mixture
+
+
+def learning_for(space: Space, seed: int, cov: float, width: float = _WIDTH) -> Learning | None:
+    """None where a surrogate is no help, as for a formula."""
+    if space.limit_state.exact or not space.effort.validation_level:
+        return None
+    if len(space.limit_state.variables) > _MOST_VARIABLES:
+        return None
+    emulator = Emulator(space, f"guided {seed} {cov}")
+    if emulator.varying.sum() > _MOST_INPUTS or not emulator.names:
+        return None
+    return Learning(emulator, seed, _BATCH, width, _TESTS, 0.7 * cov)
+
+
+def guided(learning: Learning, cov: float, failures: Sequence[Array] = (), scattered: int = 0) -> Estimate | None:
+    """None if the prediction does not serve. `failures` are true ones; `scattered` samples look for more."""
+    emulator, space = learning.emulator, learning.emulator.space
+    most = _SPARE_CALLS + _CALLS_AN_INPUT * min(int(emulator.varying.sum()), 20)
+    for lesson in range(_MOST_LESSONS + 1):
+        learning.run(most + lesson * _SPARE_CALLS // 2)
+        if not (learning.has_converged and emulator.worked.all() and (weighed := learning.weighed)):
+            return None
+        predicted = weighed.estimate(weighed.band.mean)
+        if scattered and not lesson:
+            failures = [*failures, wide_failures(space, learning.draws, scattered, beta_of(predicted.pf))]
+        if not (denied := _denied(emulator, failures)).size:
+            return _corrected(learning, weighed, predicted, cov) if predicted.reaches(cov) else None
+        learning.evaluate(varied(denied, _IN_A_LESSON))  # the model has been run there already
+    return None
+
+
+def _denied(emulator: Emulator, failures: Sequence[Array]) -> Array:
+    """Those points that truly fail, and at which the prediction is sure of safety."""
+    u = np.hstack([np.zeros((emulator.space.dimension, 1)), *failures])  # the median comes first
+    band = emulator.band(u)
+    is_sure = (band.doubt > 1) | (band.mean > _FAR_FROM_FAILING * abs(band.mean[0]))
+    return u[:, 1:][:, ((band.mean > 0) & is_sure)[1:]]
+
+
+def _corrected(learning: Learning, weighed: Weighed, predicted: Estimate, cov: float) -> Estimate | None:
+    """Adds the difference between the true and the predicted pf, from true values at some of the samples."""
+    space = learning.emulator.space
+    fails, count = weighed.band.mean < 0, len(weighed.weights)
+    parts = weighed.weights * np.sqrt(normal_cdf(-weighed.band.doubt)) + 1e-300, weighed.weights * fails, ~fails + 1e-9
+    chances = np.asarray(sum(share * part / part.sum() for share, part in zip(_SHARES, parts, strict=True)))
+    terms = np.empty(0)
+    for _ in range(_MOST_ROUNDS):
+        chosen = np.searchsorted(np.cumsum(chances)[:-1], learning.draws.uniform(math.ceil(_PER_COV / cov)))
+        if np.isnan(g := space.values(weighed.u[:, chosen])).any():
+            return None
+        terms = np.r_[terms, ((g < 0) * 1.0 - fails[chosen]) * weighed.weights[chosen] / chances[chosen] / count]
+        pf = predicted.pf + float(terms.mean())
+        # A part that is wrongly taken to fail could have escaped them all.
+        errors = predicted.cov * predicted.pf, float(terms.std()) / len(terms) ** 0.5, predicted.pf / len(terms)
+        if np.abs(terms).max() / len(terms) > cov * predicted.pf:  # one value decides it
+            return None
+        if math.hypot(*errors) <= cov * pf:
+            return Estimate(min(pf, 1.0), math.hypot(*errors) / pf, min(predicted.freedom, len(terms)))
+    return None

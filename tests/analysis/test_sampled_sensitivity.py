@@ -5,14 +5,14 @@ from scipy import stats
 
 import relcli
 from benchmarks.spread import SENSITIVITIES, entry, slopes
-from relcli.analysis import sampled_sensitivity, weighted
+from relcli.analysis import sampled_sensitivity
 from relcli.results.result import Interrupted
 from tests.support import codes, normal, problem
 
 
 @pytest.fixture(autouse=True)
 def fewer_samples(monkeypatch):
-    monkeypatch.setattr(weighted, "_SAMPLES", 100_000)
+    monkeypatch.setattr("relcli.analysis.sampled_sensitivity._SAMPLES", 100_000)
 
 
 def assert_slopes(result, exact, precision):
@@ -85,7 +85,7 @@ def test_a_surrogate_gives_a_models_slopes_for_few_more_calls():
 
 
 def test_without_a_surrogate_a_model_is_not_called_without_end(monkeypatch):
-    monkeypatch.setattr(sampled_sensitivity, "learning_for", lambda *_, **__: None)
+    monkeypatch.setattr("relcli.analysis.sampled_sensitivity.learning_for", lambda *_, **__: None)
     calls, external = counted_model()
     result = relcli.run(external, "mc", n=2000, sensitivity=True)
     assert len(calls) <= 2010 and result.sensitivity is None and result.beta
@@ -101,7 +101,7 @@ def test_ctrl_c_gives_the_problems_own_result_and_not_that_of_a_moved_one(monkey
     def interrupted(model, study):
         raise Interrupted(analyse(model, study))
 
-    monkeypatch.setattr(sampled_sensitivity, "analyse", interrupted)
+    monkeypatch.setattr("relcli.analysis.sampled_sensitivity.analyse", interrupted)
     with pytest.raises(Interrupted) as caught:
         relcli.run(life, "mc", n=20_000, sensitivity=True)
     assert caught.value.result.beta == relcli.run(life, "mc", n=20_000).beta

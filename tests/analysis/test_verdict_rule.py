@@ -192,7 +192,9 @@ def test_rare_failure_around_a_failing_median(cli, as_a_model):
 
 def test_a_region_from_which_a_models_search_strays(cli, monkeypatch):
     """From the paraboloid, the first step lands where the gentle plane is the lowest."""
-    monkeypatch.setattr("relcli.surrogate.guided._MOST_INPUTS", 0)  # the search must find it without a surrogate's help
+    monkeypatch.setattr(
+        "relcli.surrogate.learning._MOST_INPUTS", 0
+    )  # the search must find it without a surrogate's help
     source = "import numpy as np\ndef output(A, B, C): return np.minimum(0.02*(5.8 - A), 7*(5.2 - B + 0.2*C**2))"
     path = black_box(source, {name: normal() for name in "ABC"})
     assert cli("run", path, "--allow-exec", "--require-beta", 5.5).status == 4

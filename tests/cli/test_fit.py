@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 from relcli import fit
-from relcli.fitting.empirical import empirical, histogram, mean_excess
-from relcli.fitting.sample import Sample
+from relcli.fitting.fit import Sample
+from relcli.fitting.goodness import empirical, histogram, mean_excess
 from relcli.problem.problem import load, model_of
 
 CORES = [38.2, 41.5, 35.9, 44.1, 39.8]

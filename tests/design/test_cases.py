@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import relcli
-from relcli.design import cases, processes
+from relcli.design import processes
 from relcli.problem.tabular.cases import read_cases
 from tests.support import normal, problem
 
@@ -121,7 +121,7 @@ def test_solve_gives_a_value_for_each_row_and_none_where_there_is_none(over):
 def test_workers_do_not_change_the_output(over, monkeypatch):
     table, shared = "load\n" + "".join(f"{load}\n" for load in (1, 2, 3, "x", 5, 6)), []
     alone, in_processes = over(table, "--json", "--workers", 1), processes.in_processes
-    monkeypatch.setattr(cases, "_WORTH_SHARING", 0)
+    monkeypatch.setattr("relcli.design.sweep._WORTH_SHARING", 0)
     monkeypatch.setattr(processes, "in_processes", lambda *given: shared.append(given) or in_processes(*given))
     assert over(table, "--json", "--workers", 2) == alone
     assert shared

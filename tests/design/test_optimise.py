@@ -8,8 +8,8 @@ from scipy import integrate, stats
 import relcli
 from relcli.analysis.verdict import held_to
 from relcli.design import betas
-from relcli.design.descent import Descent, Goal
-from relcli.design.varied import varied_in
+from relcli.design.betas import varied_in
+from relcli.design.choosing import Descent, Goal
 from relcli.errors import InputError
 from relcli.methods.options import Options
 from relcli.methods.study import Study

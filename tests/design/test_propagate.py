@@ -8,7 +8,6 @@ from scipy import stats
 import relcli
 from benchmarks.spread import INDICES, QUANTILES
 from relcli.design import propagate as propagator
-from relcli.design import shares
 from tests.support import codes, normal, problem
 
 FILE = """
@@ -20,7 +19,7 @@ limit_state: k*R - S
 
 @pytest.fixture(autouse=True)
 def less_work(monkeypatch):
-    monkeypatch.setattr(shares, "_MOST_POINTS", 2**14)
+    monkeypatch.setattr("relcli.design.propagate._MOST_POINTS", 2**14)
     monkeypatch.setattr(propagator, "WORK", 5e8)
 
 
@@ -112,7 +111,7 @@ def test_given_a_measurement_it_is_the_conjugate_posterior(std):
 
 def test_rare_evidence_has_fewer_samples_and_the_rarest_is_refused(monkeypatch):
     monkeypatch.setattr(propagator, "WORK", 1e8)
-    monkeypatch.setattr("relcli.methods.life.given.WORK", 1e8)
+    monkeypatch.setattr("relcli.methods.life.posterior.WORK", 1e8)
     result, exact = relcli.propagate(problem("x", "x", observations=[{"holds": "x > 3"}])), stats.truncnorm(3, np.inf)
     assert 1000 <= result.samples < 10_000
     assert_moments(result, exact.mean(), exact.std())

@@ -9,9 +9,9 @@ from scipy import optimize, stats
 from benchmarks.fits import TRIALS, Trial
 from relcli.fitting.assess import assess, level_band
 from relcli.fitting.estimate import estimate, fit
+from relcli.fitting.fit import Dropped, Sample
 from relcli.fitting.goodness import goodness
 from relcli.fitting.intervals import standard_errors
-from relcli.fitting.sample import Dropped, Sample
 from relcli.notices import Code, Notice
 
 CUT = stats.chi2.ppf(0.95, 1) / 2

@@ -5,8 +5,7 @@ import pytest
 from scipy import special, stats
 
 from relcli.fitting.dependence import FittedCopula, chance_of_corner, dependence, log_density
-from relcli.fitting.fit import NoFit
-from relcli.fitting.sample import Sample
+from relcli.fitting.fit import NoFit, Sample
 from relcli.joint.copulas.archimedean import Clayton, Frank, GumbelCopula
 from relcli.joint.copulas.elliptical import GaussianCopula, Student
 from tests.support import codes

@@ -8,10 +8,8 @@ import pytest
 from scipy import optimize, stats
 
 from relcli.fitting.estimate import distribution_of, estimate, fit
-from relcli.fitting.fit import Fit, NoFit
-from relcli.fitting.forms import FORMS
-from relcli.fitting.likelihood import log_density, log_likelihood, log_tails
-from relcli.fitting.sample import Sample
+from relcli.fitting.fit import Fit, NoFit, Sample
+from relcli.fitting.forms import FORMS, log_density, log_likelihood, log_tails
 
 CASES = {
     "normal": {"mean": 10, "std": 2},

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from relcli.fitting.estimate import fit
+from relcli.fitting.fit import Sample
 from relcli.fitting.predictive import predictive
-from relcli.fitting.sample import Sample
 
 
 def predicted(family, values, censored=None, **keys):

@@ -9,7 +9,7 @@ from relcli.formula.alternatives import can_jump
 from relcli.formula.derivatives import Expansion
 from relcli.formula.graph import Graph
 from relcli.formula.parser import parse
-from relcli.formula.vocabulary import COMPOSITES
+from relcli.formula.tokens import COMPOSITES
 from relcli.render.mathml import equation
 from tests.support import codes, normal, problem
 

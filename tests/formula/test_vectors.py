@@ -8,7 +8,7 @@ from scipy import integrate, optimize, stats
 
 import relcli
 from relcli.formula.derivatives import Expansion
-from relcli.joint.field import AUTOCORRELATIONS
+from relcli.joint.correlated import AUTOCORRELATIONS
 from relcli.joint.products import Product
 from relcli.problem.problem import model_of
 from tests.support import codes, normal, problem, read

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from relcli.model.budget import Budget
-from relcli.model.limit_state import LimitState
+from relcli.model.limit_state import Budget, LimitState
 from relcli.problem.problem import model_of
 from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.designs import DesignSampler

@@ -7,13 +7,12 @@ from scipy import stats
 
 import relcli
 from benchmarks.hard_cases import mean_of
-from relcli.estimators.multinormal import both_below
-from relcli.estimators.planes import system_pf
+from relcli.estimators.planes import both_below, system_pf
 from relcli.formula.graph import Graph
 from relcli.methods import form
 from relcli.methods.options import Options
 from relcli.model.system import Gate, combined
-from relcli.space.effort import EXPENSIVE
+from relcli.space.space import EXPENSIVE
 from tests.support import codes, normal
 
 

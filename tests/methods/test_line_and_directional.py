@@ -10,7 +10,6 @@ from scipy import integrate, stats
 import relcli
 from relcli.analysis.run import analyse
 from relcli.estimators.crossings import Grid
-from relcli.methods import line
 from relcli.methods.options import Options
 from relcli.methods.study import Study
 from relcli.problem.problem import model_of
@@ -60,7 +59,7 @@ def test_each_region_has_its_own_lines():
 
 
 def test_the_check_finds_a_region_that_the_lines_miss(monkeypatch):
-    monkeypatch.setattr(line, "_directions", lambda survey: (np.array([[1.0, 0.0]]), np.array([5.0])))
+    monkeypatch.setattr("relcli.methods.lines._directions", lambda survey: (np.array([[1.0, 0.0]]), np.array([5.0])))
     result = relcli.run(problem("min(5 - x1, 4.5 - x2)", "x1 x2"), "line")
     assert "regions-missed" in codes(result)
     assert result.ci[1] > 0.9 * tail(4.5)

@@ -10,7 +10,7 @@ import relcli
 from benchmarks.case import lognormal
 from relcli.problem.problem import model_of, with_values
 from relcli.reporting.description import describe
-from relcli.reporting.samples import scatters_of
+from relcli.reporting.shapes import scatters_of
 from tests.support import codes, normal, problem, read
 
 HEAD = """\

@@ -6,8 +6,7 @@ import relcli
 from relcli.problem.problem import source_of
 from relcli.problem.sections.external_files import Place
 from relcli.problem.source import Refusal
-from relcli.problem.tabular.cells import number_in, numbers_in, split
-from relcli.problem.tabular.table import CsvTable, parse_csv
+from relcli.problem.tabular.table import CsvTable, number_in, numbers_in, parse_csv, split
 
 PLAIN = "level,p\n2.5,0.5\n1300,0.01\n"
 

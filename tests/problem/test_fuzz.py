@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from relcli.errors import InputError
-from relcli.formula.vocabulary import ARITIES
+from relcli.formula.tokens import ARITIES
 from relcli.problem.problem import from_bytes, model_of
 from relcli.render.mathml import equation
 from relcli.reporting.description import describe

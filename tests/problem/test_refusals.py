@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 import relcli
 from relcli.errors import InputError
-from relcli.problem import limits
+from relcli.problem import source
 from tests.support import PROBLEMS, normal, problem, read
 
 R = "{distribution: normal, mean: 250, std: 25}"
@@ -178,7 +178,7 @@ def test_a_matrix_that_fails_only_in_normal_space():
 ALIAS_BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(60))
 MERGE_BOMB = "a0: &a0 {x: 1}\n" + "".join(f"a{i + 1}: &a{i + 1} {{<<: [*a{i}, *a{i}]}}\n" for i in range(60))
 TOO_MUCH = {
-    "5 MB": "#" * (limits.MAX_BYTES + 1),
+    "5 MB": "#" * (source.MAX_BYTES + 1),
     "aliases are expanded": ALIAS_BOMB,
     "values": MERGE_BOMB,
     "nested more than 100": "a: " + "[" * 100_000,

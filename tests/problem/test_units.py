@@ -11,7 +11,7 @@ import relcli
 from relcli.errors import InputError
 from relcli.problem.problem import model_of, with_values
 from relcli.problem.source import Refusal
-from relcli.problem.units import unit as units
+from relcli.problem.units import rewriting as units
 from relcli.problem.units.spelling import SYMBOLS
 from tests.support import PROBLEMS, problem, read
 

@@ -10,12 +10,10 @@ import pytest
 from scipy import stats
 
 import relcli
-from relcli.formula.graph import Graph
+from relcli.formula.graph import Graph, Routine
 from relcli.formula.operations import OPERATIONS
-from relcli.formula.tape import Routine
 from relcli.joint.program import Stack, StackRow
-from relcli.model.budget import Budget
-from relcli.model.limit_state import LimitState
+from relcli.model.limit_state import Budget, LimitState
 from relcli.problem.problem import model_of, with_values
 from relcli.sampling import streams
 from relcli.sampling.blocks import SampleBlock
@@ -28,9 +26,8 @@ from tests.support import PROBLEMS, codes, normal, problem, shipped
 binding = pytest.importorskip("llvmlite.binding", reason="the compiled engine needs llvmlite, from the extra fast")
 
 from relcli.sampling.compiled.driver import Driver, Layout, module_of  # noqa: E402
-from relcli.sampling.compiled.formulas import FormulaShape  # noqa: E402
+from relcli.sampling.compiled.formulas import RULES, SLOW, FormulaShape  # noqa: E402
 from relcli.sampling.compiled.kernel import CompiledParts, CompiledSampler  # noqa: E402
-from relcli.sampling.compiled.operations import RULES, SLOW  # noqa: E402
 from relcli.sampling.compiled.step import KernelStep  # noqa: E402
 from relcli.sampling.compiled.target import Processor, c_symbol  # noqa: E402
 

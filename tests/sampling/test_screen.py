@@ -13,8 +13,7 @@ pytest.importorskip("llvmlite.binding", reason="the compiled engine needs llvmli
 
 from relcli.sampling.compiled import screen
 from relcli.sampling.compiled.driver import Layout
-from relcli.sampling.compiled.kernel import Compiled, CompiledSampler
-from relcli.sampling.compiled.schedule import steps_of
+from relcli.sampling.compiled.kernel import Compiled, CompiledSampler, steps_of
 from relcli.sampling.compiled.screen import ROUGH
 from relcli.sampling.compiled.step import KernelStep, Reads
 from tests.sampling.test_compiled import limit_state_of

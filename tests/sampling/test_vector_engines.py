@@ -4,8 +4,7 @@ from scipy import stats
 
 import relcli
 from relcli.sampling.blocks import SampleBlock
-from relcli.sampling.recurrences import recurrences_of
-from relcli.sampling.sampler import Sampler
+from relcli.sampling.sampler import Sampler, recurrences_of
 from tests.sampling.test_compiled import CompiledParts, CompiledSampler, assert_same_g, limit_state_of
 from tests.support import codes, normal, problem
 

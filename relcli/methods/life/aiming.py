@@ -10,11 +10,11 @@ from relcli.estimators.estimate import Estimate
 from relcli.estimators.importance import first_mixture, fitted_to, near_any, plain_mixture
 from relcli.estimators.mixture import MixtureComponent, SamplingDensity, fit_component, tempered
 from relcli.estimators.scouting import WIDTHS, spread_out
+from relcli.events.event import Searched
 from relcli.events.kinds import has_scenarios
 from relcli.events.life import Levels, LifeEvent
-from relcli.events.paths import Aim
-from relcli.events.region import Searched
 from relcli.events.scenarios import ScenarioEvent
+from relcli.events.time import Aim
 from relcli.methods.by_scenarios import design_points
 from relcli.methods.life.importance import ImportanceSampler, LifeTally, Proposal, ratio_of
 from relcli.methods.study import Study
@@ -23,7 +23,7 @@ from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.streams import Draws, Stream
 from relcli.search.start import first_search
 from relcli.search.survey import Survey
-from relcli.space.effort import LIGHT, Effort
+from relcli.space.space import LIGHT, Effort
 
 _MOST_AIMS, _MOST_ODD_STEPS, _MOST_FITTED = 300, 6, 500
 _SCAN_WORK, _SEARCHING_WORK, _ROUND_WORK = 2e7, 2e9, 3e8  # counted nanoseconds; the first for each width

@@ -10,19 +10,16 @@ import numpy as np
 
 from relcli.errors import listing
 from relcli.estimators.mixture import MixtureComponent
-from relcli.events.event import Event
+from relcli.events.event import Event, FailureRegion, Finding, Searched
 from relcli.events.life import LifeEvent
-from relcli.events.paths import Aim
-from relcli.events.region import FailureRegion, Finding, Searched
-from relcli.events.time import Lives, Paths, TimeVariantLimitState
+from relcli.events.time import Aim, Lives, Paths, TimeVariantLimitState
 from relcli.formula.operations import normal_cdf
 from relcli.methods import form
 from relcli.methods.life import aiming
 from relcli.methods.life.sampling import LifeImportance
 from relcli.methods.options import Options
 from relcli.methods.study import Study
-from relcli.model.budget import Budget
-from relcli.model.limit_state import LimitState
+from relcli.model.limit_state import Budget, LimitState
 from relcli.notices import Code
 from relcli.numerics.arrays import Array, Indices, length
 from relcli.numerics.normal import beta_of

@@ -9,8 +9,7 @@ import numpy as np
 
 from relcli.estimators.estimate import Estimate
 from relcli.events.evidence import ConditionedSpace
-from relcli.events.paths import LifeDensity
-from relcli.events.time import Lives
+from relcli.events.time import LifeDensity, Lives
 from relcli.numerics.arrays import Array, Indices, log_sum, quiet
 from relcli.sampling.blocks import SampleBlock
 from relcli.sampling.streams import Draws, Stream

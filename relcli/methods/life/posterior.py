@@ -1,18 +1,22 @@
-"""What the evidence has done: how each variable has moved, and whether the model expected it."""
+"""What the evidence has done: the variables given it, how each has moved, and whether the model expected it."""
 
 import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from relcli.events.life import LifeEvent
+from relcli.errors import InputError
+from relcli.events.event import Event
+from relcli.events.life import LifeEvent, WholeLife
 from relcli.methods.life.importance import LifeTally, ratio_of
-from relcli.model.life import Life
+from relcli.model.life import Life, step_of
 from relcli.notices import Code, Notice
 from relcli.numerics.arrays import Array
-from relcli.results.additions import Observed, Updated
-from relcli.results.result import Named
+from relcli.results.result import Named, Observed, Updated
+from relcli.sampling.streams import Draws
+from relcli.space.space import NUMBERS_IN_A_BATCH, WORK
 
+_LEAST_KEPT = 100  # for all the work that a method may do
 _SURPRISING = 1e-3
 _MOST_DRAWN, _BINS = 24, 40
 _LIKELY_WRONG = (
@@ -21,6 +25,26 @@ _LIKELY_WRONG = (
 _UNCOVERED = Notice(
     Code.UNSETTLED, "The measurements fit too many separate ranges of the variables for all to be sampled."
 )
+
+
+def given_evidence(event: Event, draws: Draws, time: float, rows: int) -> Iterator[Array]:
+    """Endless blocks of equally likely samples. The rows after the variables are a model's outputs."""
+    assert isinstance(event, LifeEvent)
+    event.refuse_impossible_evidence()
+    evidence, whole = WholeLife(event, fails=False), WholeLife(event, fails=True)
+    size = min(max(NUMBERS_IN_A_BATCH // whole.dimension, 100), 2 * event.space.effort.batch[1])
+    step, heaviest, total = step_of(event.life.times, time), -np.inf, 0
+    while True:
+        u = draws.normal(whole.dimension, size)
+        values, log_weights, _ = evidence.examined(u[: evidence.dimension])
+        heaviest = max(heaviest, log_weights[values < 0].max(initial=-np.inf))
+        u = u[:, (values < 0) & (np.log(draws.uniform(size)) + heaviest < log_weights)]
+        total += (count := u.shape[1])
+        if count:
+            lives, _ = event.evidence.lives(u[: whole.size])
+            yield lives.variables(whole.paths(u)[:, :, step], np.full(count, step), rows, time)
+        if total < _LEAST_KEPT * (event.space.clock.now // WORK):
+            raise InputError("the evidence is too rare to be sampled plainly. relcli run gives each mean and std.")
 
 
 def posterior_of(event: LifeEvent, tally: LifeTally, kept: Sequence[tuple[Array, Array]]) -> Named[Updated]:

@@ -3,9 +3,8 @@
 from collections.abc import Callable
 
 from relcli.errors import Unsuited, listing
-from relcli.events.event import Event
+from relcli.events.event import Event, FailureRegion, Finding
 from relcli.events.life import LifeEvent
-from relcli.events.region import FailureRegion, Finding
 from relcli.methods import METHODS
 from relcli.methods.life.sampling import LifeAuto, LifeCount, LifeImportance, LifeSubsets
 from relcli.methods.options import Options

@@ -12,9 +12,8 @@ import numpy as np
 from relcli.api import Some
 from relcli.estimators import binomial
 from relcli.estimators.estimate import Estimate
-from relcli.events.event import Event
+from relcli.events.event import Event, FailureRegion, Failures, Searched
 from relcli.events.life import Levels, LifeEvent
-from relcli.events.region import FailureRegion, Failures, Searched
 from relcli.methods.auto import AutoResult, AutoRun
 from relcli.methods.importance import BELOW_THE_LEVELS, NO_REGION, TOO_MANY_REGIONS, findings
 from relcli.methods.life import aiming, posterior
@@ -24,13 +23,12 @@ from relcli.methods.study import Study
 from relcli.notices import Code, Notice, without
 from relcli.numerics.arrays import Array, Indices
 from relcli.numerics.normal import beta_of
-from relcli.results.additions import TimelineRow
-from relcli.results.result import NoAnswer, finite, record
+from relcli.results.result import NoAnswer, TimelineRow, finite, record
 from relcli.results.sampled import SampledResult
 from relcli.sampling.blocks import SampleBlock, available_cores, in_order
 from relcli.sampling.engines import fallback_notice
 from relcli.sampling.streams import Draws, Stream
-from relcli.space.effort import WORK
+from relcli.space.space import WORK
 
 _ROWS = 4  # times the cov of pf: that which every row of the timeline should reach
 _ROWS_WORK, _MOST_WORK = 2e9, 3 * WORK  # counted nanoseconds; the first for each 100 steps

@@ -11,33 +11,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from relcli.events.event import Event
+from relcli.events.event import Event, FailureRegion, Finding
 from relcli.events.kinds import event_of
 from relcli.events.life import LifeEvent
-from relcli.events.region import FailureRegion, Finding
 from relcli.events.time import Lives
-from relcli.formula.graph import Graph
+from relcli.formula.graph import Graph, Routine
 from relcli.formula.operations import normal_cdf
-from relcli.formula.tape import Routine
 from relcli.joint.joint import Joint
 from relcli.methods import surrogate
 from relcli.methods.life.sampling import LifeAuto
 from relcli.methods.options import Options
 from relcli.methods.runner import carry_out
 from relcli.methods.study import Study
-from relcli.model.budget import BudgetSpent
 from relcli.model.differences import ExternalLimitState
-from relcli.model.limit_state import LimitState
+from relcli.model.limit_state import BudgetSpent, LimitState
 from relcli.notices import Code
 from relcli.numerics.arrays import Array
-from relcli.results.additions import TimelineRow
-from relcli.results.result import Interrupted
+from relcli.results.result import Interrupted, TimelineRow
 from relcli.results.sampled import SampledResult
 from relcli.space.space import Space
-from relcli.surrogate.choosing import most_telling
 from relcli.surrogate.emulator import STDS, Emulator
-from relcli.surrogate.learning import Learning, Round
-from relcli.surrogate.output import OutputProcess
+from relcli.surrogate.learning import Learning, Round, most_telling
+from relcli.surrogate.process import OutputProcess
 
 _MOST_ROUNDS, _IN_A_ROUND = 8, 6  # of those further evaluations
 _COV = 0.03  # of the sampling on the prediction

@@ -1,40 +1,40 @@
 """A system's pf from its components, each taken as a plane."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from relcli.errors import listing
 from relcli.estimators.planes import bounds, system_pf
-from relcli.events.event import Event
-from relcli.events.region import FailureRegion, Finding, Searched
+from relcli.events.event import Event, FailureRegion, Finding, Searched
 from relcli.formula.elements import vector_of
-from relcli.formula.tape import Tape
+from relcli.formula.graph import Tape
 from relcli.formula.tokens import normal_name
+from relcli.joint.block import EquivalentNormals
 from relcli.joint.joint import Joint
 from relcli.joint.restriction import Restriction
 from relcli.methods import METHODS
 from relcli.methods.options import Options
+from relcli.methods.sorm import SormResult
 from relcli.methods.systems.bounds import proven_bound, sampled_bound
-from relcli.methods.systems.widening import Widening
-from relcli.model.budget import BudgetSpent
-from relcli.model.limit_state import LimitState
+from relcli.model.limit_state import BudgetSpent, LimitState, Point
 from relcli.model.model import System
 from relcli.model.system import Gate
 from relcli.notices import Code, Notice
 from relcli.numerics import normal
-from relcli.numerics.arrays import Array
-from relcli.results.first_order import Plane, SystemResult
-from relcli.results.result import Deferred, Named, NoAnswer, Result, Status, finite, signed_beta
+from relcli.numerics.arrays import Array, quiet
+from relcli.results.first_order import FormResult, FosmResult, Iteration, Plane, SystemResult
+from relcli.results.result import Deferred, Named, NoAnswer, Result, Status, by_variable, finite, signed_beta
+from relcli.search.iteration import Step
+from relcli.search.record import iteration_of
 from relcli.search.start import first_search
 from relcli.search.survey import Survey
-from relcli.space.effort import LIGHT
-from relcli.space.space import Space
+from relcli.space.space import LIGHT, Space
 
 _SURVEYED_IN_FULL = 12  # kinds of component, the likeliest; the rest get the light survey
 _MOST_LISTED = 400_000  # components times variables; beyond it, naming all in each would take gigabytes of JSON
@@ -50,6 +50,76 @@ _CERTAIN = {
     1.0: NoAnswer(f"No safe point {_ONCE_LINEARISED}", Status.ALWAYS_FAILS),
 }
 _TOO_MANY = NoAnswer("The system can fail in too many ways, or needs too many components to fail. Use --method auto.")
+
+
+class Widening:
+    """`names` are those in the result, which may be that of another component of the same kind."""
+
+    def __init__(self, restriction: Restriction, names: Sequence[str], is_brief: bool) -> None:
+        self.restriction, self.is_brief = restriction, is_brief
+        self.renamed = dict(zip(names, restriction.joint.names, strict=True))
+
+    def result(self, own: Result) -> Result:
+        if self.restriction.is_whole:
+            return own
+        if isinstance(own, FosmResult):
+            importance = own.importance and self._with_zeros(own.importance)
+            return replace(own, derivatives=self._with_zeros(own.derivatives), importance=importance)
+        if isinstance(own, SormResult) and own.curvatures is not None:
+            flat = (0.0,) * (self.restriction.whole.dimension - self.restriction.joint.dimension)
+            own = replace(own, curvatures=tuple(sorted(own.curvatures + flat)))
+        assert isinstance(own, FormResult)
+        return replace(
+            own,
+            design_point=own.design_point and self._point(own.design_point),
+            alpha=own.alpha and self._alpha(own.alpha),
+            importance=own.importance and self._with_zeros(own.importance),
+            iterations=tuple(map(self._iteration, own.iterations)),
+            design_points=tuple(
+                each._replace(point=self._point(each.point), alpha=self._alpha(each.alpha))
+                for each in own.design_points
+            ),
+        )
+
+    def _iteration(self, own: Iteration) -> Iteration:
+        return own._replace(
+            point=self._point(own.point),
+            equivalent_normal=self._among(own.equivalent_normal, lambda: self._others(own.point).equivalent_normal),
+            gradient=self._with_zeros(own.gradient),
+            alpha=self._alpha(own.alpha),
+            next_point=self._point(own.next_point),
+        )
+
+    def _point(self, own: Named[float]) -> Named[float]:
+        return self._among(own, lambda: self._others(own).point)
+
+    def _alpha(self, own: Named[float]) -> Named[float]:
+        whole, regressed = self.restriction.whole, self.restriction.regressed
+        return self._among(own, lambda: by_variable(whole, regressed(np.array(list(own.values())))))
+
+    def _with_zeros(self, own: Named[float]) -> Named[float]:
+        return self._among(own, lambda: dict.fromkeys(self.restriction.whole.names, 0.0))
+
+    def _among(self, own: Named[Any], others: Callable[[], Mapping[str, Any]]) -> Named[Any]:
+        return Deferred(others, {self.renamed[name]: value for name, value in own.items()}, self.is_brief)
+
+    def _others(self, own: Named[float]) -> Iteration:
+        """Every variable at its likeliest, given the component's own."""
+        part, whole = self.restriction, self.restriction.whole
+        if not part.moves_others:
+            return _at_median(whole)
+        with quiet():
+            return _standing_at(whole, whole.normals_at(part.lifted(part.joint.u_of(np.array(list(own.values()))))))
+
+
+@lru_cache(maxsize=1)
+def _at_median(joint: Joint) -> Iteration:
+    return _standing_at(joint, joint.at_median)
+
+
+def _standing_at(joint: Joint, normals: EquivalentNormals) -> Iteration:
+    point = Point.of(normals, 0.0, np.zeros(len(normals.x)))
+    return iteration_of(joint, Step("", point, point, 0.0))
 
 
 class Component(NamedTuple):

@@ -8,17 +8,17 @@ import numpy as np
 from relcli.distributions.modifiers import Truncated
 from relcli.formula.derivatives import Expansion
 from relcli.formula.elements import vector_of
+from relcli.formula.graph import Tape
 from relcli.formula.parser import Formula
-from relcli.formula.tape import Tape
 from relcli.formula.tokens import FormulaError
 from relcli.formula.vectors import elements_of
 from relcli.model.model import Model
 from relcli.notices import Code, Notice
 from relcli.numerics.arrays import length, quiet
 from relcli.problem.draft import Doubt, Draft, Value
-from relcli.problem.limits import MOST_DOUBTS
 from relcli.problem.overrides import Target
 from relcli.problem.scope import Scope
+from relcli.problem.source import MOST_DOUBTS
 
 _MOST_SHOWN = 10
 _MOST_ELEMENTS = 20  # of a vector, that are looked at

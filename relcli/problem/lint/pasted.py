@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 from relcli.errors import shorten
 from relcli.formula.parser import Formula, PostfixStep
-from relcli.formula.tokens import Token, bare, closers, comments, number_before, tokenize
-from relcli.formula.vocabulary import function_named
+from relcli.formula.tokens import Token, bare, closers, comments, function_named, number_before, tokenize
 from relcli.problem.draft import Doubt, Draft, SpanTest, Value
-from relcli.problem.limits import MOST_DOUBTS
+from relcli.problem.source import MOST_DOUBTS
 from relcli.problem.yaml.reading import line_within
 
 _LOST_POWER = r"10([2-9]|1[0-8])"  # 101 and 1025 are more often what they seem

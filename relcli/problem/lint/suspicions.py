@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import islice
 
 import numpy as np
@@ -11,18 +11,19 @@ from relcli.distributions.modifiers import Truncated
 from relcli.errors import listing
 from relcli.formula.derivatives import Expansion
 from relcli.formula.elements import vector_of
-from relcli.formula.graph import Graph
+from relcli.formula.graph import CONSTANT, INPUT, Graph, Tape
 from relcli.formula.operations import TESTS
 from relcli.formula.ordering import Rank, Sort
 from relcli.formula.parser import Formula
-from relcli.formula.tape import CONSTANT, INPUT, Tape
 from relcli.joint.variable import Variable
+from relcli.model.life import Life
 from relcli.model.model import Expression, Model
 from relcli.notices import Code, Notice
 from relcli.numerics.arrays import length
-from relcli.problem.draft import Draft
-from relcli.problem.lint.held import variables_in
+from relcli.problem.draft import Draft, Value
+from relcli.problem.scope import Scope
 
+_LONGEST_STEP = 0.5  # scales of fluctuation; at β = 4, such steps see half of a smooth process's crossings
 # Both are matched against a name's words, in lower case and with spaces between.
 _RATIO = (
     r"\b(fs|fos|fo s|sf|uc|dcr|util|utili[sz]ation|safety ?(factor|ratio)|factor ?(of ?)?safety|unity ?check"
@@ -38,6 +39,78 @@ _RADIANS = ("rad", "radian", "radians")
 _GIVE_RADIANS = ("radians", "asin", "acos", "atan", "atan2")
 _NEVER_NEGATIVE = TESTS | {"abs", "sqrt", "exp", "hypot", "cosh", "erfc", "Phi", "gammainc"}
 _STAYS_POSITIVE = "this g cannot be negative unless a variable changes sign"
+
+
+def lost_dependence(draft: Draft, model: Model, scope: Scope, held: Collection[str]) -> Iterator[Notice]:
+    """Those whose parameters use a held variable follow it. Its partners, and those that it uses, do not."""
+    if not held:
+        return
+    random = dict.fromkeys(v.parameter_of or vector_of(v.name) for v in model.variables)  # a vector is taken as a whole
+    partners = {name: variables_in(draft, stated.values.values()) for name, stated in draft.variables.items()}
+    groups = [(pair.first, pair.second) for pair in draft.pairs if scope.number(pair.value)]
+    groups += [(name, name) for name, stated in draft.variables.items() if stated.is_field]
+    for group in [*groups, *(copula.names for copula in draft.copulas)]:
+        for name in partners.keys() & map(vector_of, group):
+            partners[name].update(map(vector_of, group))
+    partners = {name: others.intersection(random) for name, others in partners.items()}
+    used = {vector_of(model.names[index]) for index in model.variables_in(model.limit_state.tape)}
+    for name in held:
+        if _linked(own := partners[vector_of(name)], {other: partners[other] for other in random}) & used:
+            others = listing((other for other in random if other in own), most=6)
+            message = (
+                f"{name} is held at a value, and its dependence with {others} is dropped, so this is not pf given "
+                f"{name}. To keep it, write the parameters of {others} as formulas of {name} instead."
+            )
+            yield Notice(Code.LOST_DEPENDENCE, message)
+
+
+def variables_in(draft: Draft, values: Iterable[Value], deep: bool = False) -> set[str]:
+    """Directly or by way of definitions; if `deep`, by way of other variables' parameters too."""
+    names: set[str] = set()
+    waiting = list(values)
+    while waiting:
+        if isinstance(formula := waiting.pop().content, Formula):
+            waiting += [draft.definitions[name] for name in formula.names.keys() - names if name in draft.definitions]
+            given = [draft.variables[name] for name in formula.names.keys() - names if deep and name in draft.variables]
+            waiting += [value for each in given for value in each.values.values()]
+            names.update(formula.names)
+    return names & draft.variables.keys()
+
+
+def _linked(start: set[str], partners: Mapping[str, set[str]]) -> set[str]:
+    """By any chain of dependence, in either direction."""
+    found, size = set(start), 0
+    while size < (size := len(found)):
+        for name, others in partners.items():
+            if name in found or others & found:
+                found |= {name, *others}
+    return found
+
+
+def doubts_about_time(draft: Draft, model: Model, life: Life) -> Iterator[Notice]:
+    used, step = model.names_in(model.limit_state.tape), min(life.numbers["step"], life.numbers["end"])
+    for name, stated in ((name, stated) for name, stated in draft.variables.items() if name in used):
+        renewal = life.renewals.get(name)
+        if renewal and renewal.autocorrelation and step > _LONGEST_STEP * renewal.scale:
+            message = (
+                f"A step is {step / renewal.scale:.3g} times the scale of fluctuation of {name}, so failure between "
+                f"the steps is missed. Take a step of at most {renewal.scale / 4:.3g}, or give the largest value of "
+                f"{name} in one step, with renewed."
+            )
+            yield Notice(Code.COARSE_STEPS, message)
+        if stated.is_yearly_maximum and not (renewal or stated.never_renewed) and len(life.times) > 1:
+            message = (
+                f"{name} is the largest value of one year, but it keeps one value for the whole life, so pf is too "
+                "low. Add renewed with the length of a year, such as renewed: 1. If one value is meant, write "
+                "renewed: never."
+            )
+            yield Notice(Code.NOT_RENEWED, message)
+    if later := life.future_times:
+        message = (
+            f"An observation at {life.name} = {later[-1]:g} also counts for the steps before it, which have not been "
+            f"survived yet. If it has been made and nothing had failed, add survived: {later[-1]:g} under time."
+        )
+        yield Notice(Code.FUTURE_OBSERVATION, message)
 
 
 def factor_or_flag(formula: Formula, definitions: Mapping[str, Formula]) -> str | None:

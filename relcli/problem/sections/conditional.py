@@ -9,12 +9,10 @@ import numpy as np
 from relcli.distributions.base import Distribution, ParameterError
 from relcli.errors import listing
 from relcli.formula.elements import vector_of
-from relcli.formula.graph import Graph
+from relcli.formula.graph import Graph, Tape
 from relcli.formula.parser import Formula
-from relcli.formula.tape import Tape
-from relcli.joint.conditional import Conditional, Parameters
+from relcli.joint.conditional import Conditional, Parameters, Unconditional
 from relcli.joint.laws import write_variable
-from relcli.joint.unconditional import Unconditional
 from relcli.joint.variable import Variable
 from relcli.numerics.arrays import Array, quiet
 from relcli.problem.draft import Draft, VariableDraft

@@ -3,19 +3,17 @@
 from collections.abc import Mapping, Sequence
 
 from relcli.errors import listing, shorten, suggestion
-from relcli.joint.copula import Joined
 from relcli.joint.copulas.base import Copula
+from relcli.joint.copulas.block import FAMILIES, SIGNS, Joined
 from relcli.joint.copulas.elliptical import LEAST_DF, GaussianCopula, Student
-from relcli.joint.copulas.families import FAMILIES, SIGNS
 from relcli.joint.correlation import Pair, StatedCopula
 from relcli.joint.variable import Variable
 from relcli.notices import Code, Notice
 from relcli.problem import keys
 from relcli.problem.draft import CopulaDraft, Draft
-from relcli.problem.limits import MAX_IN_A_COPULA
 from relcli.problem.scope import Scope
 from relcli.problem.sections.correlations import members_of, variable_named
-from relcli.problem.source import Faults, Refusal
+from relcli.problem.source import MAX_IN_A_COPULA, Faults, Refusal
 from relcli.problem.yaml.reading import Entry, Reader
 from relcli.problem.yaml.tree import Items, Node
 

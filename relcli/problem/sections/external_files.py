@@ -10,8 +10,7 @@ from typing import NamedTuple
 from relcli.errors import shorten, suggestion
 from relcli.formula.tokens import normal_name
 from relcli.model.external import File, Slot, Template
-from relcli.problem.limits import MAX_MODEL_BYTES
-from relcli.problem.source import Refusal
+from relcli.problem.source import MAX_MODEL_BYTES, Refusal
 
 _SLOT = re.compile(rb"\{\{([^{}\n]{0,200})\}\}")
 _ELEMENT = re.compile(r"(.*?)\s*\[\s*([0-9]+)\s*\]")

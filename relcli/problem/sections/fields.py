@@ -9,8 +9,8 @@ import numpy as np
 from relcli.errors import listing
 from relcli.formula.elements import vector_of
 from relcli.formula.parser import Formula
+from relcli.joint.correlated import Field, Modes, StatedField, autocorrelation, distances_between, modes_of
 from relcli.joint.correlation import is_positive_definite
-from relcli.joint.field import Field, Modes, StatedField, autocorrelation, distances_between, modes_of
 from relcli.joint.variable import Variable
 from relcli.notices import Code, Notice
 from relcli.numerics.arrays import Array

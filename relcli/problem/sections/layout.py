@@ -6,9 +6,8 @@ from relcli.formula.tokens import normal_name
 from relcli.formula.vectors import nearly_whole
 from relcli.problem import keys
 from relcli.problem.draft import Value, VariableDraft
-from relcli.problem.limits import MAX_SIZE
 from relcli.problem.scope import Scope
-from relcli.problem.source import Refusal
+from relcli.problem.source import MAX_SIZE, Refusal
 from relcli.problem.yaml.reading import Entry, Reader
 from relcli.problem.yaml.tree import Items, Scalar
 

@@ -8,10 +8,9 @@ import numpy as np
 from relcli.distributions.gaussian import NORMAL
 from relcli.errors import listing, shorten
 from relcli.formula.elements import vector_of
-from relcli.formula.graph import Graph
+from relcli.formula.graph import Graph, Tape
 from relcli.formula.operations import COMPARISONS, TESTS
 from relcli.formula.parser import Formula
-from relcli.formula.tape import Tape
 from relcli.formula.vectors import elements_of, nearly_whole
 from relcli.joint.joint import Joint
 from relcli.model.life import Condition, Life, Measurement, Renewal
@@ -19,10 +18,9 @@ from relcli.model.model import Model
 from relcli.numerics.arrays import Array
 from relcli.problem import keys
 from relcli.problem.draft import Draft, ObservationDraft, TimeDraft, Value, VariableDraft
-from relcli.problem.limits import MAX_OBSERVATIONS, MAX_STEPS
 from relcli.problem.overrides import Target
 from relcli.problem.scope import Scope
-from relcli.problem.source import Faults, Refusal
+from relcli.problem.source import MAX_OBSERVATIONS, MAX_STEPS, Faults, Refusal
 from relcli.problem.yaml.reading import Entry, Reader
 from relcli.problem.yaml.tree import Items, Node, Scalar
 

@@ -9,19 +9,18 @@ from typing import TYPE_CHECKING, NamedTuple
 from relcli.distributions.base import Distribution, ParameterError
 from relcli.distributions.gaussian import Normal
 from relcli.formula.elements import element_names, vector_of
+from relcli.formula.graph import Tape
 from relcli.formula.parser import Formula
-from relcli.formula.tape import Tape
 from relcli.formula.tokens import FormulaError
 from relcli.formula.vectors import Term
 from relcli.joint.variable import Variable
 from relcli.problem.draft import Draft, VariableDraft
-from relcli.problem.limits import MAX_ELEMENTS
 from relcli.problem.needs import in_order_of_need
 from relcli.problem.overrides import Target, restate
 from relcli.problem.scope import Scope
 from relcli.problem.sections.distribution import distribution_of
 from relcli.problem.sections.layout import length_of, size_of
-from relcli.problem.source import AlreadyReported, Faults, Refusal
+from relcli.problem.source import MAX_ELEMENTS, AlreadyReported, Faults, Refusal
 
 if TYPE_CHECKING:
     from relcli.joint.conditional import Conditional

@@ -9,8 +9,7 @@ from relcli.problem import keys
 from relcli.problem.draft import TableDraft, Value
 from relcli.problem.scope import Scope
 from relcli.problem.source import Refusal
-from relcli.problem.tabular.cells import looks_like_a_number
-from relcli.problem.tabular.table import CsvTable, Sheet, column_of, doubts_of_a_sweep, sheet_of
+from relcli.problem.tabular.table import CsvTable, Sheet, column_of, doubts_of_a_sweep, looks_like_a_number, sheet_of
 from relcli.problem.yaml.reading import Entry, Reader
 from relcli.problem.yaml.tree import Items, Scalar
 

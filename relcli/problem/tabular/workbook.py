@@ -8,7 +8,7 @@ from typing import Any
 from relcli.errors import listing, shorten, suggestion
 from relcli.problem.sections.external_files import Place
 from relcli.problem.source import Refusal
-from relcli.problem.tabular.cells import Row
+from relcli.problem.tabular.table import Row
 
 _ZIP, _OLD = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MOST_UNPACKED = 100 * 10**6

@@ -3,22 +3,86 @@
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from relcli.formula.operations import BUILT_IN_CONSTANTS, COMPARISONS, OPERATORS
 from relcli.formula.parser import Formula, PostfixStep
 from relcli.problem.source import AlreadyReported, Refusal
-from relcli.problem.units.spelling import text_of
-from relcli.problem.units.unit import NONE, Unit, unit_named
+from relcli.problem.units.spelling import CURRENCIES, SYMBOLS, Powers, powers_of, text_of, times, written
 
+_ZEROS = {"°C": 273.15, "°F": 459.67 / 1.8, "K": 0.0}  # in kelvin
+_MOST_DIGITS = 150
 _ALIKE = ("+", "-", "=", "min", "max", "hypot", "list", "mod")
 _KEEP = ("negate", "abs", "sum", "mean", "sort", "cumsum", "diff")
 _ROOTS = {"sqrt": Fraction(1, 2), "cbrt": Fraction(1, 3)}
 _TAKE_RADIANS = ("sin", "cos", "tan", "cot", "sec", "csc", "degrees")
 _TAKE_DEGREES = ("sind", "cosd", "tand", "radians")
 _GIVE = dict.fromkeys(("asin", "acos", "atan", "acot", "asec", "acsc", "radians"), "rad")
+
+
+class Unit(NamedTuple):
+    powers: Powers
+    size: float  # in SI units, and for an angle in radians
+    dimension: Powers
+    text: str
+
+    @property
+    def symbol(self) -> str:
+        """If it is just one."""
+        return next(iter(self.powers)) if list(self.powers.values()) == [1] else ""
+
+    @property
+    def is_angle(self) -> bool:
+        return not self.dimension and sum(self.powers.get(symbol, 0) for symbol in ("°", "rad", "mrad")) == 1
+
+    @property
+    def zero(self) -> float | None:
+        """Where a scale of temperature starts."""
+        return _ZEROS.get(self.symbol)
+
+    def times(self, other: "Unit", power: Fraction | int = 1) -> "Unit":
+        return _unit(times(self.powers, other.powers, power)) if other.powers else self
+
+
+NONE = Unit({}, 1.0, {}, "")
+
+
+def unit_named(text: str, line: int = 0) -> Unit:
+    try:
+        unit = _unit(powers_of(text))
+    except Refusal as refusal:
+        raise Refusal(str(refusal), line) from None
+    return unit._replace(text=text.strip("[] ")) if unit.powers else NONE
+
+
+def _unit(powers: Powers) -> Unit:
+    parts = [(*_looked_up(symbol), power) for symbol, power in powers.items()]
+    if sum(abs(float(power)) * (1 + abs(math.log10(size))) for size, _, power in parts) > _MOST_DIGITS:
+        raise Refusal("a unit is raised to too high a power. Divide by a constant of that unit first.")
+    dimension: Powers = {}
+    for _, own, power in parts:
+        dimension = times(dimension, own, power)
+    return Unit(powers, math.prod(size ** float(power) for size, _, power in parts), dimension, written(powers))
+
+
+@cache
+def _looked_up(symbol: str) -> tuple[float, Powers]:
+    if symbol in CURRENCIES:
+        return 1.0, {symbol: Fraction(1)}
+    quantity = registry().Quantity(1.0, SYMBOLS[symbol]).to_base_units()
+    return float(quantity.magnitude), {name: Fraction(power) for name, power in quantity.dimensionality.items()}
+
+
+@cache
+def registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
 _GIVE |= dict.fromkeys(("asind", "acosd", "atand", "degrees"), "°")
 _BY_HAND = {"°": (1 / 90, 1 / 180, 1 / 360, math.pi / 180, math.pi / 360), "rad": (180 / math.pi, 180)}
 _EMPIRICAL = "For an empirical formula, give holds_in."

@@ -11,9 +11,8 @@ from relcli.formula.tokens import FormulaError, comments, is_name, normal_name
 from relcli.formula.vectors import MAX_LENGTH
 from relcli.problem import keys
 from relcli.problem.draft import Value
-from relcli.problem.limits import MAX_FORMULA_CHARACTERS
 from relcli.problem.numbers import plain_number
-from relcli.problem.source import AlreadyReported, Faults, Refusal, Source
+from relcli.problem.source import MAX_FORMULA_CHARACTERS, AlreadyReported, Faults, Refusal, Source
 from relcli.problem.yaml.tree import Entries, Items, Node, Scalar
 
 _RANGE = r"([0-9]{1,12}(?:\.[0-9]{1,12})?)(?:-| ?– ?)([0-9]{1,12}(?:\.[0-9]{1,12})?)"

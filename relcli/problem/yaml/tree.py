@@ -12,8 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 import yaml
 
 from relcli.errors import Fault, InputError, shorten
-from relcli.problem.limits import MAX_BYTES, MAX_DEPTH, MAX_VALUES, TOO_DEEP
-from relcli.problem.source import Source
+from relcli.problem.source import MAX_BYTES, MAX_DEPTH, MAX_VALUES, TOO_DEEP, Source
 
 _QUOTE = 'Put the value in quotes, as in unit: "%".'
 _ADVICE = (

@@ -11,8 +11,8 @@ from relcli.numerics.arrays import Array
 from relcli.render.document import Chart
 from relcli.render.figures.canvas import BLUE, GREY, RED, SKY, Panel, label, log_ticks, series_style
 from relcli.render.figures.sampling import histogram_panel
-from relcli.results.additions import Optimum
-from relcli.results.propagation import Propagation
+from relcli.results.result import Optimum
+from relcli.results.several import Propagation
 
 _MOST_CURVES = 10
 _MOST_MARKERS = 25

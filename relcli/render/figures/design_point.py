@@ -11,9 +11,9 @@ from relcli.formula.elements import by_vector, vector_of
 from relcli.model.model import Model
 from relcli.numerics.arrays import Array, length
 from relcli.render.figures.canvas import BLUE, FAILING, GREEN, GREY, RED, Panel, label, series_style
-from relcli.render.vectors import label_of, largest, summed
+from relcli.render.model_tables import label_of, largest, summed
 from relcli.reporting.shapes import Section
-from relcli.results.additions import Elasticity
+from relcli.results.result import Elasticity
 
 _MOST_BARS = 12
 

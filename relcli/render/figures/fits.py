@@ -10,15 +10,14 @@ from matplotlib.axes import Axes
 
 from relcli.distributions.base import Distribution
 from relcli.fitting.assess import level_band
-from relcli.fitting.empirical import Empirical, empirical, histogram, mean_excess
 from relcli.fitting.estimate import distribution_of
-from relcli.fitting.fit import Fit, FitResult
+from relcli.fitting.fit import Fit, FitResult, Sample
+from relcli.fitting.goodness import Empirical, empirical, histogram, mean_excess
 from relcli.fitting.intervals import rate_of
-from relcli.fitting.sample import Sample
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array, quiet
+from relcli.render.document import given
 from relcli.render.figures.canvas import BLUE, GREY, RED, SKY, Panel, label, log_ticks, series_style
-from relcli.render.numbers import given
 
 if TYPE_CHECKING:
     from relcli.fitting.dependence import Dependence

@@ -3,25 +3,23 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from relcli.analysis.per_step import as_judged
+from relcli.analysis.verdict import as_judged
 from relcli.formula.elements import by_vector
 from relcli.methods.importance import ImportanceResult
 from relcli.methods.mc import McResult
 from relcli.methods.subset import SubsetResult
 from relcli.methods.surrogate import SurrogateResult
 from relcli.model.model import Model
+from relcli.render.decisions import chart_of
 from relcli.render.document import Chart, Curve
 from relcli.render.figures import decisions, design_point, sampling, variables
 from relcli.render.figures.canvas import Panel, label
 from relcli.render.figures.decisions import curve_panels
-from relcli.render.figures.life import life_panels
+from relcli.render.figures.sampling import life_panels
 from relcli.render.life_words import step_shown
-from relcli.render.sweep_document import chart_of
-from relcli.reporting.samples import samples_of_fields, scatters_of
-from relcli.reporting.shapes import margin_shapes, section_of
-from relcli.results.additions import Solved
+from relcli.reporting.shapes import margin_shapes, samples_of_fields, scatters_of, section_of
 from relcli.results.first_order import FormResult, FosmResult, SystemResult, importance_of
-from relcli.results.result import Result
+from relcli.results.result import Result, Solved
 from relcli.results.sampled import SampledResult, answering
 from relcli.results.several import Calibration
 

@@ -9,10 +9,9 @@ from matplotlib.axes import Axes
 from relcli.joint.variable import Variable
 from relcli.model.table import LookupTable
 from relcli.numerics.arrays import Array
+from relcli.render.document import figure, given
 from relcli.render.figures.canvas import BLUE, FAILING, GREY, RED, SKY, Panel, label, series_style
-from relcli.render.numbers import figure, given
-from relcli.reporting.samples import FieldSamples, Scatter
-from relcli.reporting.shapes import MarginShapes, Profile, profile_of
+from relcli.reporting.shapes import FieldSamples, MarginShapes, Profile, Scatter, profile_of
 
 _Y_LABELS = {"density": "probability density", "cdf": "probability of a lower value"}
 _TITLES = {"density": "density", "cdf": "CDF"}

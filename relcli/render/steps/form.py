@@ -1,15 +1,20 @@
-"""FORM's iteration table and design point."""
+"""The working of FORM, SORM and FOSM."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from relcli.errors import listing
-from relcli.render.document import Cell, Document, Number, Table, Text
-from relcli.render.model_tables import View, without_empty_columns
-from relcli.render.numbers import figure, fixed, percent, probability
-from relcli.render.vectors import span
-from relcli.results.first_order import Check, DesignPoint, FormResult, Iteration
+from relcli.numerics import normal
+from relcli.render.document import Cell, Document, Number, Table, Text, figure, fixed, percent, probability
+from relcli.render.model_tables import View, span, without_empty_columns
+from relcli.results.first_order import Check, DesignPoint, FormResult, FosmResult, Iteration
 from relcli.search.iteration import GAP_TOLERANCE
+
+if TYPE_CHECKING:
+    from relcli.methods.sorm import SormResult
 
 _STEPS = {
     "lecture": "solves g = 0 for β along α",
@@ -41,6 +46,7 @@ _CHECKS = {
     "surrogate": "sampling that a surrogate guides",
 }
 _MOST_POINTS = 8
+_TITLES = {"form": "FORM", "breitung": "Breitung", "hohenbichler": "Hohenbichler-Rackwitz", "tvedt": "Tvedt"}
 
 
 def form_parts(view: View, result: FormResult) -> Document:
@@ -164,3 +170,43 @@ def _notes(view: View, iterations: Sequence[Iteration]) -> list[str]:
     if kinds.keys() - {"lecture"}:
         notes.append("Steps: " + "; ".join(f"{kind} {_STEPS[kind]}" for kind in kinds) + ".")
     return notes
+
+
+def sorm_parts(view: View, result: SormResult) -> Document:
+    document = search_parts(view, result)
+    if result.pf_form is None:
+        return document
+    if result.curvatures:
+        shown = [figure(curvature).text for curvature in result.curvatures]
+        shown = shown if view.whole or len(shown) <= 12 else [*shown[:5], "…", *shown[-5:]]
+        document.append(Text([f"Principal curvatures (a positive one lowers pf): {', '.join(shown)}"]))
+    rows: list[list[Cell]] = []
+    estimates = (result.pf_form, result.pf_breitung, result.pf_hohenbichler, result.pf_tvedt)
+    for (name, title), pf in zip(_TITLES.items(), estimates, strict=True):
+        note = "the result" if name == result.formula else result.not_applicable.get(name, "")
+        rows.append([title, probability(pf), fixed(None if pf is None else normal.beta_of(pf)), note])
+    document.append(without_empty_columns(Table("Second-order estimates", ["formula", "pf", "β", ""], rows)))
+    return document + check_line(result.check, result.pf)
+
+
+def fosm_parts(view: View, result: FosmResult) -> Document:
+    rows: list[list[Cell]] = []
+    joint = view.model.joint
+    means, stds = (dict(zip(joint.names, each.tolist(), strict=True)) for each in (joint.means, joint.stds))
+    means |= {name: v.distribution.mean for name, v in view.variables.items() if not math.isfinite(v.distribution.mean)}
+    scaled = {name: derivative and derivative * stds[name] for name, derivative in result.derivatives.items()}
+    for name in view.names:
+        ranges = (span(view.each(name, values), figure) for values in (stds, result.derivatives, scaled))
+        share = percent(view.total(name, result.importance) if result.importance else None)
+        rows.append([view.label(name), view.at(name, means), *ranges, share])
+    correlated = ", correlations included" if joint.is_dependent else ""
+    return [
+        Table("g linearised at the means", ["name", "mean", "std", "∂g/∂x", "∂g/∂x·σ", "share"], rows),
+        Text(
+            [
+                f"Mean of g = {figure(result.g_mean).text}, std of g = {figure(result.g_std).text}{correlated}; "
+                "β is their ratio.",
+                "FOSM uses only means and stds: its pf is exact only if g is linear and the variables are normal.",
+            ]
+        ),
+    ]

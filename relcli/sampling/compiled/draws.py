@@ -7,8 +7,7 @@ from llvmlite import ir
 
 from relcli.sampling import streams
 from relcli.sampling.compiled import elementary
-from relcli.sampling.compiled.flow import counting
-from relcli.sampling.compiled.step import Code, Frame
+from relcli.sampling.compiled.step import Code, Frame, counting
 from relcli.sampling.compiled.vectors import WHOLE, Memory, Register
 
 

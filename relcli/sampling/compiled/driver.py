@@ -10,8 +10,7 @@ import numpy as np
 from llvmlite import binding, ir
 
 from relcli.numerics.arrays import Array
-from relcli.sampling.compiled.flow import counting
-from relcli.sampling.compiled.step import Argument, Code, Frame, KernelStep, Reads, Writes
+from relcli.sampling.compiled.step import Argument, Code, Frame, KernelStep, Reads, Writes, counting
 from relcli.sampling.compiled.target import MOST_LANES, Processor
 from relcli.sampling.compiled.vectors import BYTES, POINTER, WHOLE, Memory, Register
 

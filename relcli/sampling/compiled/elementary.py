@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from relcli.sampling.compiled.flow import lane_by_lane, mended
+from relcli.sampling.compiled.step import lane_by_lane, mended
 from relcli.sampling.compiled.target import c_symbol
 from relcli.sampling.compiled.vectors import REAL, Register, declared
 

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from relcli.distributions import table
+from relcli.formula.graph import Node, Routine
 from relcli.formula.ordering import Rank, Sort
-from relcli.formula.tape import Node, Routine
 from relcli.joint.program import FromNormalImage, LookUp, Stack, StackRow
 from relcli.numerics.arrays import Array
 from relcli.sampling.compiled import Lacking
 from relcli.sampling.compiled.elementary import ROUNDER, floor, polynomial
-from relcli.sampling.compiled.flow import counting
 from relcli.sampling.compiled.formulas import FormulaShape
-from relcli.sampling.compiled.step import Frame, KernelStep, Reads, Writes
+from relcli.sampling.compiled.step import Frame, KernelStep, Reads, Writes, counting
 from relcli.sampling.compiled.vectors import INDEX, REAL, WHOLE, Memory, Register
 
 _COPY = FormulaShape(0, 1, (), (0,))

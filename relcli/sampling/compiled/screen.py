@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 from relcli.sampling.compiled.draws import DRAWS, fill_halves, mixed
 from relcli.sampling.compiled.elementary import series
-from relcli.sampling.compiled.flow import counting
 from relcli.sampling.compiled.formulas import FormulaShape
-from relcli.sampling.compiled.step import Code, Frame, KernelStep
+from relcli.sampling.compiled.step import Code, Frame, KernelStep, counting
 from relcli.sampling.compiled.sums import FAILURES, SCREENED, SQUARES, TOTAL, add_to
 from relcli.sampling.compiled.vectors import INDEX, SINGLE, Memory, Register
 

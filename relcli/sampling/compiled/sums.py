@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from relcli.numerics.arrays import Array, quiet
-from relcli.sampling.compiled.flow import counting
-from relcli.sampling.compiled.step import Frame
+from relcli.sampling.compiled.step import Frame, counting
 from relcli.sampling.compiled.target import MOST_LANES
 from relcli.sampling.compiled.vectors import Register
 from relcli.sampling.sampler import Tally

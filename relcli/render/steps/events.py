@@ -1,19 +1,36 @@
-"""A system's components, their correlations and its bounds."""
+"""The working where failure is made of parts: components, scenarios or steps of time."""
+
+from dataclasses import replace
 
 from relcli.errors import listing
 from relcli.formula.elements import by_vector
-from relcli.render.document import Cell, Document, Table, Text
-from relcli.render.model_tables import View, without_empty_columns
-from relcli.render.numbers import count, fixed, interval, probability
-from relcli.render.steps.form import check_line
-from relcli.render.vectors import label_of, span
-from relcli.results.first_order import FormResult, SystemResult, importance_of
-from relcli.results.result import Result
+from relcli.render.document import (
+    Cell,
+    Document,
+    Table,
+    Text,
+    count,
+    fixed,
+    given,
+    interval,
+    percent,
+    precision,
+    probability,
+)
+from relcli.render.life_words import step_shown
+from relcli.render.model_tables import View, label_of, span, without_empty_columns
+from relcli.render.steps import method_parts
+from relcli.render.steps.form import check_line, search_parts
+from relcli.results.first_order import FormResult, SystemResult, check_of, importance_of, with_check
+from relcli.results.result import Result, ScenarioRow
+from relcli.results.sampled import SampledResult
 
 _MOST_COMPONENTS = 40
 _MOST_COLUMNS, _MOST_COLUMNS_IF_WHOLE = 12, 200
 _MOST_VARIABLES = 20
 _MOST_ELEMENTS = 3
+_MOST_ROWS = 12
+_MOST_NAMED = 4  # of variables; with more, a scenario is told by how it differs from the likeliest
 
 
 def system_parts(view: View, result: SystemResult) -> Document:
@@ -81,3 +98,57 @@ def _variables(view: View, result: SystemResult, components: list[str]) -> list[
     weights = {name: view.total(name, weights) for name in view.elements}
     chosen = sorted(weights, key=lambda name: -round(weights[name], 9))[:_MOST_VARIABLES]
     return [name for name, weight in weights.items() if weight and name in chosen]
+
+
+def scenarios_parts(view: View, result: Result) -> Document:
+    assert result.scenarios
+    rows, document = result.scenarios, Document()
+    usual = max(rows, key=lambda row: row.probability).when
+    as_columns = len(usual) <= _MOST_NAMED
+
+    def told(row: ScenarioRow) -> str:
+        changed = {name: what for name, what in row.when.items() if as_columns or what != usual[name]}
+        words = (
+            f"{name} {what}" if isinstance(what, str) else f"{name} = {_text(what)}" for name, what in changed.items()
+        )
+        return ", ".join(words) or "the likeliest"
+
+    if type(result) is not SampledResult and (not isinstance(result, FormResult) or result.iterations):
+        document.append(Text([f"The scenario with most of pf ({told(rows[0])}):"]))
+        document += method_parts(view, with_check(replace(result, scenarios=None, pf=rows[0].pf), None))
+    shown = rows if view.whole else rows[:_MOST_ROWS]
+    cells: list[list[Cell]] = [
+        [
+            *(map(_text, row.when.values()) if as_columns else [told(row)]),
+            probability(row.probability),
+            fixed(row.beta),
+            probability(row.pf),
+            percent(row.share),
+        ]
+        for row in shown
+    ]
+    labels = list(usual) if as_columns else ["unlike the likeliest"]
+    title = "Scenarios" if len(shown) == len(rows) else f"The {len(shown)} of {len(rows):,} scenarios with most of pf"
+    document.append(Table(title, [*labels, "probability", "β", "pf within it", "share of pf"], cells, len(labels)))
+    return document + check_line(check_of(result), result.pf)
+
+
+def _text(what: float | str) -> str:
+    return what if isinstance(what, str) else given(what).text
+
+
+def life_parts(view: View, result: Result) -> Document:
+    life = view.model.life
+    assert life is not None
+    if isinstance(result, SampledResult):
+        row: list[Cell] = [count(result.samples), count(result.evaluations), precision(result.cov)]
+        return [Table(f"Sampling (seed {result.seed})", ["samples", "evaluations of g", "cov"], [row])]
+    if isinstance(result, FormResult) and result.iterations:
+        own = search_parts(view, result)
+    elif isinstance(result, SystemResult):
+        own = system_parts(view, replace(result, check=None))
+    else:
+        return check_line(check_of(result), result.pf)
+    why = " That step matters most, and the answer takes all the steps as a series system." if life.name else ""
+    lead = Text([f"FORM's working is shown {step_shown(life, result)}, so its own β is not the answer.{why}"])
+    return [lead, *own, *check_line(check_of(result), result.pf)]

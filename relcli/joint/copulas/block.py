@@ -7,15 +7,25 @@ import numpy as np
 
 from relcli.distributions.base import Distribution
 from relcli.distributions.table import table_of
-from relcli.formula.tape import Routine
+from relcli.formula.graph import Routine
 from relcli.joint.block import Block, Slopes
+from relcli.joint.copulas.archimedean import Clayton, Frank, GumbelCopula
 from relcli.joint.copulas.base import Copula, Rising
+from relcli.joint.copulas.elliptical import GaussianCopula, Student
 from relcli.joint.correlation import StatedCopula
 from relcli.joint.marginals import Marginals
 from relcli.joint.program import FromNormalImage, Tracer
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array, quiet
 
+FAMILIES: dict[str, type[Copula]] = {
+    "gaussian": GaussianCopula,
+    "student": Student,
+    "clayton": Clayton,
+    "gumbel": GumbelCopula,
+    "frank": Frank,
+}
+SIGNS = {0: (1, 1), 90: (-1, 1), 180: (-1, -1), 270: (1, -1)}  # by rotation: of the first variable, and of the others
 # The trapezoidal rule over two coordinates of u. It converges slowly where a variable has steps.
 _REACH, _SPACING, _SPACING_WITH_ATOMS = 10, 1 / 6, 1 / 32
 _COST = 500  # nanoseconds for each later variable of a sample
