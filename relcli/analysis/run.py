@@ -61,13 +61,8 @@ def _rests_on_a_search(result: Result) -> bool:
 
 def _completed(event: Event, result: Result) -> Result:
     """With what the budget and an external model have to say, and with the file's own warnings."""
-    model, space, runner, warnings, no_answer = (
-        event.model,
-        event.space,
-        event.runner,
-        result.warnings,
-        result.no_answer,
-    )
+    model, space, runner, warnings = event.model, event.space, event.runner, result.warnings
+    no_answer = result.no_answer
     stopped = Code.INTERRUPTED in dict(warnings) or result.status in (Status.OUT_OF_EVALUATIONS, Status.BROKEN)
     if (
         no_answer

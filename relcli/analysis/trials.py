@@ -39,12 +39,8 @@ class Rise:
     """In β, from a model with this result to one with slightly other numbers."""
 
     def __init__(self, model: Model, result: Result, study: Study) -> None:
-        self.model, self.beta, self.study, self.point = (
-            model,
-            signed_beta(result),
-            study,
-            _smooth_point(model, result, study),
-        )
+        self.model, self.beta, self.study = model, signed_beta(result), study
+        self.point = _smooth_point(model, result, study)
 
     def to(self, changed: Model) -> float:
         if (point := self.point) is None:

@@ -177,11 +177,8 @@ def calibrate(
     from relcli.problem.tabular.cases import read_cases
 
     problem, study = changed(problem, set), study_of(method, options, per_step=per_step)
-    target, varied, rows = (
-        target_from(beta, pf, reliability),
-        varied_in(problem, vary),
-        read_cases(problem, cases, sheet, label),
-    )
+    target, varied = target_from(beta, pf, reliability), varied_in(problem, vary)
+    rows = read_cases(problem, cases, sheet, label)
     show = partial(showing.of_calibration, model_of(problem).as_shown(), changes_of(problem))
     return _shown(problem, study, partial(calibrator.calibrate, problem, rows, varied, target), show)
 
@@ -252,11 +249,8 @@ def _over_cases(
 
     if table is None:
         raise InputError(f"{label('sheet')} is that of a workbook of {label('cases')}. Name one, or leave it out.")
-    model, cases, workers = (
-        model_of(problem).as_shown(),
-        read_cases(problem, table, sheet, label),
-        study.options.workers,
-    )
+    model, cases = model_of(problem).as_shown(), read_cases(problem, table, sheet, label)
+    workers = study.options.workers
     study = study if model.external or METHODS[study.method].samples else study.using(workers=None)
     gaps = [case.gap for case in cases]
     show = partial(showing.of_cases, model, changes_of(problem), study.required_beta, study.per_step, gaps)

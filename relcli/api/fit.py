@@ -96,10 +96,8 @@ def fit(
     sample, is_named = samples[0], bool(families)
     # The ranking shows how the others fare.
     own = (warning for result in results[: len(results) if is_named else 1] for warning in result.warnings)
-    warnings, (advice, lines) = (
-        list(dict.fromkeys([*sample.notices, *own])),
-        _to_paste(sample, results[0], data, selection),
-    )
+    warnings = list(dict.fromkeys([*sample.notices, *own]))
+    (advice, lines) = _to_paste(sample, results[0], data, selection)
 
     def document(whole: bool) -> Document:
         return [*fit_document(sample, results, {} if is_named else refused, is_named or whole), Text([advice])]

@@ -153,10 +153,8 @@ def lower_quantiles(
 
 
 def _quantile(strata: list[_Stratum], tail: float) -> tuple[float, float, float]:
-    values, weights = (
-        np.concatenate([each.values for each in strata]),
-        np.concatenate([each.weights for each in strata]),
-    )
+    values = np.concatenate([each.values for each in strata])
+    weights = np.concatenate([each.weights for each in strata])
     sums, owners = np.cumsum(weights), np.repeat(np.arange(len(strata)), [len(each.values) for each in strata])
     beyond = slice(int(np.searchsorted(sums, tail)) + 1)
     errors = np.bincount(owners[beyond], weights[beyond], len(strata)) * [each.cov for each in strata]

@@ -213,10 +213,7 @@ GAMMA = Family(
     ),
     starts_at_zero=True,
     law=Law(
-        partial(Gamma, scale=1.0),
-        "loc = 0; shape = 1/cov^2; scale = 1/rate; scale = mean/shape",
-        "shape",
-        "gamma",
+        partial(Gamma, scale=1.0), "loc = 0; shape = 1/cov^2; scale = 1/rate; scale = mean/shape", "shape", "gamma"
     ),
 )
 PERT = Family(

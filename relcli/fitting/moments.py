@@ -161,10 +161,7 @@ _THEORY: dict[str, tuple[_Theory, _Theory]] = {
     ),
     "weibull": ((_extreme(-1, False), -36, 3), (_extreme(-1, True), -36, 3.5)),
     "frechet": ((_extreme(1, False), -36, -_LN_2 - 1e-9), (_extreme(1, True), -36, -1e-9)),
-    "gamma": (
-        (lambda s: (1.0, np.exp(s)), -36, 10),
-        (lambda s: (1.0, np.exp(s) * _gamma_l2(np.exp(-2 * s))), -36, 10),
-    ),
+    "gamma": ((lambda s: (1.0, np.exp(s)), -36, 10), (lambda s: (1.0, np.exp(s) * _gamma_l2(np.exp(-2 * s))), -36, 10)),
     "gev": ((_gev, -5, 1 / 3 - 1e-9), (_gev_l, -10, 1 - 1e-9)),
     "gpd": (
         (_gpd, -50, 1 / 3 - 1e-9),

@@ -222,10 +222,8 @@ class Predictive:
         if events:
             rate = events * most
             none_above, log_any = -rate * np.exp(above), at(log_complement, -rate)
-            below, above = (
-                none_above + log_complement(-rate * np.exp(below)) - log_any,
-                log_complement(none_above) - log_any,
-            )
+            below = none_above + log_complement(-rate * np.exp(below)) - log_any
+            above = log_complement(none_above) - log_any
         elif most != 1:
             below, above = _all_of(below, above, most)
         if least != 1:

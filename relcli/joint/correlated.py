@@ -148,7 +148,7 @@ class Field(Correlated):
         super().__init__(rows, rows[: factor.shape[1]], distributions, (), factor)
         self.stated = tuple(stated)  # several, if they are correlated with each other
 
-    def among(self, places: dict[int, int]) -> "Field":
+    def among(self, places: dict[int, int]) -> Field:
         """Those of its elements that have a place in a smaller joint distribution."""
         kept = [index for index, row in enumerate(self.rows.tolist()) if row in places]
         part = self.factor[kept]

@@ -33,11 +33,7 @@ METHODS = {
     "mc": Method("Monte Carlo", "mc", (*_SAMPLING, "sampler", "engine"), counts=True, over_a_life=True),
     "sorm": Method("SORM", "sorm", _SEARCH, by_scenarios=True),
     "is": Method(
-        "Importance sampling",
-        "importance",
-        (*_SAMPLING, "start", "max_iter"),
-        by_scenarios=True,
-        over_a_life=True,
+        "Importance sampling", "importance", (*_SAMPLING, "start", "max_iter"), by_scenarios=True, over_a_life=True
     ),
     "subset": Method("Subset simulation", "subset", _SAMPLING, by_scenarios=True, over_a_life=True, follows="levels"),
     "auto": Method("Auto", "auto", _SAMPLING, by_scenarios=True, over_a_life=True),

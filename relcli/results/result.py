@@ -43,7 +43,7 @@ class Shown:
         """The rows that `--format csv` gives, as `pandas.DataFrame` takes them; or those of the table of this title."""
         return list(self._required().rows(table))
 
-    def figure(self) -> "Figure":
+    def figure(self) -> Figure:
         """What `--plot` draws, as a Matplotlib figure."""
         figure: Figure = self._required().figure()
         return figure

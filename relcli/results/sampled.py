@@ -90,10 +90,7 @@ def point_text(joint: Joint, x: Array) -> str:
 
 def undefined_notice(joint: Joint, undefined: int, samples: int, example: Array | None) -> Notice:
     where = "" if example is None else f", for example at {point_text(joint, example)}"
-    return Notice(
-        Code.UNDEFINED_SAMPLES,
-        f"g is undefined in {undefined:,} of {samples:,} samples{where}. {NOT_IN_PF}",
-    )
+    return Notice(Code.UNDEFINED_SAMPLES, f"g is undefined in {undefined:,} of {samples:,} samples{where}. {NOT_IN_PF}")
 
 
 def budget_notice(samples: int, reached: float | None, wanted: float, evaluations_left: float) -> Notice:

@@ -348,9 +348,7 @@ def _solved(rising: Callable[[Array], Array], target: Array, a: Array, b: Array)
         new = b + np.where(is_open, step, 0.0)
         miss = rising(new) - target
         crossed = miss * miss_b < 0
-        a, miss_a = (
-            np.where(crossed, b, a),
-            np.where(crossed, miss_b, miss_a * np.where(is_open, miss_b / (miss_b + miss), 1)),
-        )
+        a = np.where(crossed, b, a)
+        miss_a = np.where(crossed, miss_b, miss_a * np.where(is_open, miss_b / (miss_b + miss), 1))
         b, miss_b = new, miss
     return b

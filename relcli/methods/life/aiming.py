@@ -102,10 +102,8 @@ def first_proposal(
             known = [component for component, _ in found if len(event.evidence.charts) < 2]
             others = fitted_to(spread_out(points[:, ~near_any(known, points)], _MOST_FITTED))
             found += [(component, (len(event.evidence.charts) or 1) / len(others)) for component in others]
-        chances, total = (
-            column / column.sum() / 2 + (np.arange(event.steps) == step) / 2,
-            sum(share for _, share in found),
-        )
+        chances = column / column.sum() / 2 + (np.arange(event.steps) == step) / 2
+        total = sum(share for _, share in found)
         for whole, share in found:
             in_v = whole._replace(centre=whole.centre[:size], axes=whole.axes[:size]).marginal()
             aims.append(Aim(in_v, whole.centre[size:], chances, period, share / total / len(anchors)))
@@ -186,10 +184,8 @@ def adapted(event: LifeEvent, proposal: Proposal, periods: Array, seed: int) -> 
             tallies.append(found.tally)
             parts.append((found.v, found.log_ratios, np.maximum(np.vstack([weights, found.evidence]), 0), at_failure))
         tally = reduce(LifeTally.joined, tallies)
-        estimate, whole = (
-            ratio_of(tally.so_far[:, -1]),
-            _Round(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))),
-        )
+        estimate = ratio_of(tally.so_far[:, -1])
+        whole = _Round(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
         evidence = _EVIDENCE_SHARE if event.life.has_evidence or estimate.pf > 0.05 else 0.02
         aims = _refitted(proposal.density.aims, whole, np.maximum(tally.in_step[0], 0), periods, evidence)
         proposal = proposal._replace(density=event.density(aims, proposal.density.fast))

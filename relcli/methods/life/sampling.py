@@ -232,10 +232,8 @@ class LifeImportance(LifeCount):
             )
             self.trial, self.is_common = like.trial, like.is_common
             return "It samples where a run with nearly the same numbers did."
-        draws, self.searches = (
-            Draws(self.options.seed, Stream.ADAPTATION),
-            self.searches or aiming.searches_of(event, self.study),
-        )
+        draws = Draws(self.options.seed, Stream.ADAPTATION)
+        self.searches = self.searches or aiming.searches_of(event, self.study)
         if not (self.effort.expensive and event.steps > 1 and any(each.survey.centres for each in self.searches)):
             self.levels = event.by_levels(draws, event.level_size, self.effort.least_pf)
         self.adapt(*aiming.first_proposal(event, self.searches, self.levels, draws))

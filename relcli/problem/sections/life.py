@@ -96,13 +96,7 @@ def _times_of(numbers: Mapping[str, float], line: int) -> tuple[Array, int]:
     return np.array([float(f"{min(number * step, end):.12g}") for number in range(1, count + 1)]), done
 
 
-def build_life(
-    draft: Draft,
-    scope: Scope,
-    model: Model,
-    numbers: Mapping[str, float],
-    faults: Faults,
-) -> Life:
+def build_life(draft: Draft, scope: Scope, model: Model, numbers: Mapping[str, float], faults: Faults) -> Life:
     life = Life(np.zeros(1))
     if time := draft.time:
         times, survived = _times_of(numbers, time.line)
