@@ -1,4 +1,4 @@
-"""Imports point one way, towards model/."""
+"""Imports point one way, from the command line down to the numerics."""
 
 import ast
 from graphlib import TopologicalSorter
@@ -9,18 +9,19 @@ from tests.support import ROOT
 
 # Each may import those before it, but for the exceptions.
 LAYERS = [
-    "errors", "model", "fitting", "problem", "sampling", "external", "space", "estimators", "results", "search",
-    "surrogate", "methods", "life", "analysis", "design", "render", "api", "cli",
+    "errors", "notices", "numerics", "formula", "distributions", "joint", "model", "fitting", "problem", "sampling",
+    "external", "estimators", "space", "results", "search", "events", "surrogate", "methods", "diagnostics",
+    "analysis", "reporting", "design", "render", "api", "cli",
 ]  # fmt: skip
 MUST_NOT_IMPORT = {
     **{
         name: {"problem", "external"}
-        for name in ("sampling", "space", "estimators", "search", "surrogate", "methods", "life")
+        for name in ("sampling", "estimators", "space", "search", "events", "surrogate", "methods")
     },
     "external": {"problem"},
     "results": {"problem", "external", "sampling", "space", "estimators"},
     "render": {"problem", "external", "sampling"},
-    "cli": {"external", "sampling", "space", "estimators", "search"},
+    "cli": {"external", "sampling", "space", "estimators", "search", "events", "diagnostics"},
 }
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_bytes())

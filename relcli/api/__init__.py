@@ -195,7 +195,7 @@ def propagate(
 ) -> "Propagation":
     """The mean, std, quantiles, histogram and Sobol' indices of g, or of any name or formula."""
     from relcli.design import propagate as propagator
-    from relcli.design.draws import Quantities
+    from relcli.design.propagate import Quantities
 
     if unused := sorted(options.keys() & Settings.__annotations__.keys() - Resources.__annotations__.keys()):
         raise InputError(f"{unused[0]} is not used by propagate. Leave it out.")

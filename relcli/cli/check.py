@@ -29,7 +29,8 @@ def check(
     from relcli.cli.outlet import outlet_for
     from relcli.problem.problem import changes_of, model_of, with_values
     from relcli.render.description import description_document
-    from relcli.render.document import Cell, Table, count, figure
+    from relcli.render.document import Cell, Table
+    from relcli.render.numbers import count, figure
     from relcli.render.verdict import Rejected
     from relcli.reporting.description import describe
 

@@ -40,7 +40,7 @@ def sample(
     from relcli.cli.inputs import single_problem
     from relcli.cli.outlet import outlet_for
     from relcli.cli.results import as_the_caller
-    from relcli.design.draws import Quantities
+    from relcli.design.propagate import Quantities
     from relcli.model.limit_state import BudgetSpent
     from relcli.render import spreadsheet
 

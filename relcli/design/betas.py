@@ -157,12 +157,8 @@ class Betas:
         return any(all(runs) for runs in self._runs.values())
 
     def at(self, values: Values) -> Array:
-        return np.asarray(
-            np.fmin(
-                np.fmax(np.array([signed_beta(run) if run else math.nan for run in self.runs(values)]), UNSAFEST),
-                SAFEST,
-            )
-        )
+        betas = np.array([signed_beta(run) if run else math.nan for run in self.runs(values)])
+        return np.asarray(np.fmin(np.fmax(betas, UNSAFEST), SAFEST))
 
     def errors(self, values: Values) -> Array:
         return np.array([beta_error(run) if run else 0.0 for run in self.runs(values)])

@@ -19,7 +19,18 @@ from relcli.numerics import normal
 from relcli.numerics.roots import find_root
 from relcli.problem.problem import Problem, model_of, parent_moments, target_of, value_of, with_values
 from relcli.problem.source import MAX_STEPS
-from relcli.results.result import Interrupted, NoAnswer, Result, Solved, Status, TimelineRow, Trial, finite, signed_beta
+from relcli.results.result import (
+    Interrupted,
+    NoAnswer,
+    Result,
+    Solved,
+    Status,
+    TimelineRow,
+    Trial,
+    finite,
+    signed_beta,
+    unanswered,
+)
 from relcli.results.sampled import SampledResult
 
 # β less the target: NaN for an invalid value or no answer, and infinite where failure is impossible or certain.
@@ -300,15 +311,8 @@ def _find(trials: Trials, between: tuple[float, float] | None) -> float | str:
 
 def _unsolved(trials: Trials, reason: str) -> Result:
     solved = Solved(trials.name, None, None, trials.target, tuple(trials.rows.values()))
-    problem, method = trials.problem.name, trials.study.method
-    return Result(
-        problem=problem,
-        method=method,
-        evaluations=trials.evaluations,
-        no_answer=NoAnswer(reason),
-        solved=solved,
-        warnings=model_of(trials.problem).warnings,
-    )
+    nothing = unanswered(trials.problem.name, trials.study.method, NoAnswer(reason))
+    return replace(nothing, evaluations=trials.evaluations, solved=solved, warnings=model_of(trials.problem).warnings)
 
 
 def with_fixed_samples(study: Study, target: float) -> Study:

@@ -165,11 +165,9 @@ def _hidden(event: Event, least: float) -> Misjudged | None:
     negative = [factor for factor in denominators.factors if not bounds[factor].min() >= 0]  # or not known
     negative = [factor for factor in negative if graph.tape(factor).inputs != {event.model.clock}]
     crossing = [factor for factor in negative if not bounds[factor].max() <= 0]
-    groups = (
-        (_poles_ahead(event.medians, denominators, crossing), _poles_behind(event.medians, denominators, negative))
-        if negative
-        else ()
-    )
+    if not negative:
+        return None
+    groups = _poles_ahead(event.medians, denominators, crossing), _poles_behind(event.medians, denominators, negative)
     reach = beta_of(least / (2 * len(event.model.names)))  # zeros beyond it are not sought
     losses = (
         _misjudged(samples, denominators, poles)

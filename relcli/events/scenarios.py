@@ -15,8 +15,8 @@ from relcli.distributions.mixture import Case
 from relcli.events.event import Event, Locate, Samples, around
 from relcli.formula.graph import INPUT, Graph, Tape
 from relcli.joint.conditional import Conditional
+from relcli.joint.independent import Independent
 from relcli.joint.joint import Joint, joint_of
-from relcli.joint.marginals import Independent
 from relcli.model.model import Model
 from relcli.model.system import Gate, combined
 from relcli.numerics.arrays import Array, at

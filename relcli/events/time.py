@@ -17,7 +17,8 @@ from relcli.estimators.mixture import MixtureComponent
 from relcli.formula.elements import vector_of
 from relcli.formula.graph import CONSTANT, INPUT, Graph, Tape
 from relcli.joint.correlated import autocorrelation, distances_between, modes_of
-from relcli.joint.marginals import Independent, Marginals
+from relcli.joint.independent import Independent
+from relcli.joint.marginals import Marginals
 from relcli.joint.products import Product
 from relcli.joint.program import Stack
 from relcli.model.external import Runner

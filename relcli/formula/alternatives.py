@@ -6,9 +6,9 @@ from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
-from relcli.formula.graph import Graph, Tape
+from relcli.formula.graph import Graph, Rank, Tape
 from relcli.formula.operations import BRANCHES, COMPARISONS, TESTS
-from relcli.formula.ordering import SORT, Rank
+from relcli.formula.vectors import SORT
 
 _STEPPED = COMPARISONS | {"sign", "floor", "ceil", "round"}
 _MOST_BRANCHES = 5000

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from relcli.formula.graph import CONSTANT, INPUT, Tape
+from relcli.formula.graph import CONSTANT, INPUT, Rank, Sort, Tape
 from relcli.formula.operations import BRANCHES, ON_SCALARS, OPERATIONS
-from relcli.formula.ordering import Rank, Sort
 from relcli.numerics.arrays import Array, quiet
 
 # One smooth piece of an expression with kinks: for each min, max, abs and where that counts, the branch taken.

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relcli.formula.operations import BRANCHES, ON_SCALARS, OPERATIONS, VARIADIC
-from relcli.formula.ordering import Rank, Sort
 from relcli.formula.parser import Formula, PostfixStep, parse
 from relcli.formula.tokens import COMPOSITES
 from relcli.numerics.arrays import Array, quiet
@@ -16,6 +15,7 @@ from relcli.numerics.arrays import Array, quiet
 CONSTANT, INPUT, CALL = "constant", "input", "call"
 _MOST_MULTIPLIED = 8  # whole powers up to this become products, which are several times faster
 _parsed = cache(parse)
+_SAMPLES_AT_ONCE = 128  # that are sorted together, which then stay in the processor's cache
 
 
 class Routine:
@@ -42,6 +42,38 @@ class Routine:
 
     def why_undefined(self, *arguments: float) -> str:
         return "a value is undefined"
+
+
+class Sort(Routine):
+    """A row for each rank. If any argument is undefined, all are."""
+
+    def __call__(self, *arguments: Array) -> Array:
+        rows = np.array(np.broadcast_arrays(*map(np.atleast_1d, arguments)))
+        for start in range(0, rows.shape[1], _SAMPLES_AT_ONCE):
+            slab = rows[:, start : start + _SAMPLES_AT_ONCE]
+            slab[:] = np.sort(np.ascontiguousarray(slab.T)).T
+        rows[:, np.isnan(rows[-1])] = np.nan
+        return rows
+
+    def on_scalars(self, *arguments: float) -> Array:
+        ordered = np.sort(arguments)
+        return ordered if ordered[-1] == ordered[-1] else np.full(len(ordered), np.nan)
+
+    def range(self, *ranges: Array) -> Array:
+        return self(*(ends.ravel() for ends in ranges)).reshape(len(ranges), 2, -1)
+
+
+class Rank(Routine):
+    """From 0, for the least."""
+
+    def __init__(self, index: int) -> None:
+        self.index = index
+
+    def __call__(self, *arguments: Array) -> Array:
+        row: Array = arguments[0][self.index]
+        return row
+
+    range = on_scalars = __call__
 
 
 class Node(NamedTuple):

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from relcli.errors import plural, shorten
-from relcli.formula.graph import Graph
-from relcli.formula.ordering import SORT, rank
+from relcli.formula.graph import Graph, Rank, Sort
 from relcli.formula.parser import Formula, PostfixStep
 from relcli.formula.tokens import FormulaError
 
@@ -17,6 +17,9 @@ Term = int | tuple[int, ...]  # a node, or one for each element
 MAX_LENGTH = 10_000
 MAX_OPERATIONS = 100_000  # on elements, in all the formulas of a file
 _REDUCTIONS = {"sum": "+", "prod": "*", "mean": "+", "min": "min", "max": "max"}
+
+
+SORT, rank = Sort(), cache(Rank)
 
 
 class NotAVector(FormulaError):

@@ -65,11 +65,12 @@ class Correlated(Block):
         return self.marginals.x_of(self.times(u) + step)
 
     def trace(self, tracer: Tracer) -> Callable[[int], int]:
+        from relcli.joint.draws import from_image
         from relcli.joint.program import Stack, StackRow
 
         graph = tracer.graph
         z = graph.call(Stack(self.factor), *(tracer.draw("normal", axis) for axis in self.axes))
-        return lambda index: self.marginals.trace(graph, index, graph.call(StackRow(index), z))
+        return lambda index: from_image(graph, self.marginals.distributions[index], graph.call(StackRow(index), z))
 
 
 def _spherical(distance: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Quick ways from a draw to a variable on the tape of Monte Carlo: by a table's look-up, or from one uniform draw."""
+"""The ways from a draw to a variable on the tape of Monte Carlo: from its normal image, or from one uniform draw."""
 
 import math
 from functools import lru_cache
@@ -8,13 +8,13 @@ import numpy as np
 
 from relcli.distributions.base import DirectDistribution, Distribution
 from relcli.distributions.discrete import Discrete
+from relcli.distributions.gaussian import Gaussian
 from relcli.distributions.mixture import Mixture
-from relcli.distributions.modifiers import Shifted, Wrapper, unshifted
+from relcli.distributions.modifiers import Exponentiated, Shifted, Wrapper, unshifted
 from relcli.distributions.table import table_of
 from relcli.distributions.tabulated import NORMAL, Closed, Tabulated, table_under
 from relcli.formula.graph import Graph
 from relcli.formula.tracing import traced
-from relcli.joint.marginals import Marginals
 from relcli.joint.program import FromNormalImage, LookUp, chosen, stepped
 from relcli.numerics.arrays import Array, either
 from relcli.numerics.piecewise import lines_through
@@ -24,8 +24,14 @@ _LEAST_DRAW = 2.0**-53
 _LOG_ODDS_IN_A_UNIT = 4.2  # so that a table reaches the odds of the least draw
 
 
-def from_table(graph: Graph, distribution: Distribution, z: int) -> int | None:
-    """The node of a variable from that of its normal image, if a table gives it."""
+def from_image(graph: Graph, distribution: Distribution, z: int) -> int:
+    """The node of a variable from that of its normal image."""
+    if isinstance(unshifted(distribution), Gaussian):
+        return traced(graph, distribution.from_u, z)
+    if isinstance(distribution, Exponentiated):
+        return graph.apply("exp", graph.call(FromNormalImage(distribution.parent), z))
+    if isinstance(distribution, Discrete):
+        return stepped(graph, z, distribution.edges, distribution.values)
     if isinstance(distribution, Closed):
         x, linear = (_looked_up(graph, table, z) for table in (distribution.inner, distribution.linear))
         for sign, edge in zip("<>", distribution.span, strict=True):
@@ -33,7 +39,7 @@ def from_table(graph: Graph, distribution: Distribution, z: int) -> int | None:
                 x = graph.apply("where", graph.apply(sign, z, graph.constant(edge)), linear, x)
         return x
     if not isinstance(table := table_under(distribution), Tabulated):
-        return None
+        return graph.call(FromNormalImage(distribution), z)
     if table is distribution:
         return _looked_up(graph, table, z)
     levels = _levels(distribution, table)
@@ -84,7 +90,7 @@ def from_uniform(graph: Graph, distribution: Distribution, p: int) -> int:
         return graph.call(
             FromNormalImage(by_odds), traced(graph, lambda p: np.log(p / (1 - p)) * (1 / _LOG_ODDS_IN_A_UNIT), p)
         )
-    return Marginals([distribution]).trace(graph, 0, graph.apply("Phi_inv", p))
+    return from_image(graph, distribution, graph.apply("Phi_inv", p))
 
 
 def _mixture(graph: Graph, mixture: Mixture, p: int) -> int:

@@ -17,7 +17,8 @@ from relcli.distributions.modifiers import unshifted
 from relcli.formula.graph import INPUT, Node, Tape
 from relcli.joint.block import Block, EquivalentNormals
 from relcli.joint.correlation import Pair
-from relcli.joint.marginals import Independent, Marginals
+from relcli.joint.independent import Independent
+from relcli.joint.marginals import Marginals
 from relcli.joint.variable import Variable
 from relcli.numerics.arrays import Array, Indices, at, length, quiet
 

@@ -1,4 +1,4 @@
-"""Several distributions side by side, each with x from its own normal image z = Φ⁻¹(F(x)), and the block of those."""
+"""Several distributions side by side: each variable x from its own normal image z = Φ⁻¹(F(x))."""
 
 from __future__ import annotations
 
@@ -9,17 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from relcli.distributions.base import Distribution
-from relcli.distributions.discrete import Discrete
-from relcli.distributions.gaussian import Gaussian, Normal
-from relcli.distributions.modifiers import Exponentiated, unshifted
+from relcli.distributions.gaussian import Normal
 from relcli.distributions.table import quick_from_u
 from relcli.distributions.tabulated import table_under
-from relcli.formula.graph import Graph
-from relcli.joint.block import Block, Slopes
 from relcli.numerics.arrays import Array, quiet
 
 if TYPE_CHECKING:
-    from relcli.joint.program import Tracer
+    pass
 
 _BEND_STEP = 1e-4  # of the central difference of dx/dz, which then holds about eight digits
 _MANY = 8  # distributions of one family
@@ -65,22 +61,6 @@ class Marginals:
                 bends[tables] = np.where(abs(left) < abs(right), left, right)[tables]  # a knot may lie on one side
             return np.where(weights == 0, 0.0, weights * bends)
 
-    def trace(self, graph: Graph, index: int, z: int) -> int:
-        from relcli.formula.tracing import traced
-        from relcli.joint.draws import from_table
-        from relcli.joint.program import FromNormalImage, stepped
-
-        distribution = self.distributions[index]
-        if isinstance(unshifted(distribution), Gaussian):
-            return traced(graph, distribution.from_u, z)
-        if isinstance(distribution, Exponentiated):
-            return graph.apply("exp", graph.call(FromNormalImage(distribution.parent), z))
-        if isinstance(distribution, Discrete):
-            return stepped(graph, z, distribution.edges, distribution.values)
-        if (node := from_table(graph, distribution, z)) is not None:
-            return node
-        return graph.call(FromNormalImage(distribution), z)
-
     def _with_non_normals(self, method: Callable[[Distribution, Array], Array], point: Array, result: Array) -> Array:
         """`result` is right for the normal variables already."""
         with quiet():
@@ -105,37 +85,3 @@ def _stacked(members: Sequence[Distribution]) -> Distribution:
         if name != "parameters" and any(value != first for value in values):
             setattr(stack, name, np.array(values, dtype=float)[:, None])
     return stack
-
-
-class Independent(Block):
-    kind = "nataf"
-
-    def __init__(self, rows: Sequence[int], axes: Sequence[int], distributions: Sequence[Distribution]) -> None:
-        super().__init__(rows, axes)
-        self.marginals = Marginals(distributions)
-
-    def x_of(self, u: Array, x: Array) -> Array:
-        return self.marginals.x_of(u)
-
-    def u_of(self, x: Array) -> Array:
-        return self.marginals.z_of(x[self.rows])
-
-    def slopes(self, u: Array, x: Array) -> Slopes:
-        return Slopes(self.marginals.slopes(u))
-
-    def bend(self, u: Array, x: Array, weights: Array) -> Array | None:
-        bends = self.marginals.bends(u, weights)
-        return np.diag(bends) if bends.any() else None
-
-    def nudged(self, u: Array, x: Array, step: float) -> Array:
-        return self.marginals.x_of(u + step)
-
-    def trace(self, tracer: Tracer) -> Callable[[int], int]:
-        from relcli.joint import draws
-
-        def variable(index: int) -> int:
-            if draws.suits(distribution := self.marginals.distributions[index]):
-                return draws.from_uniform(tracer.graph, distribution, tracer.draw("uniform", self.axes[index]))
-            return self.marginals.trace(tracer.graph, index, tracer.draw("normal", self.axes[index]))
-
-        return variable

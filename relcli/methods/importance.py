@@ -10,20 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from relcli.errors import plural
+from relcli.estimators import importance
 from relcli.estimators.estimate import Estimate
-from relcli.estimators.importance import (
-    Adaptation,
-    Batch,
-    Sums,
-    adapt,
-    best_of,
-    extended,
-    first_mixture,
-    fitted_to,
-    plain_mixture,
-    relative_weights,
-    weigh,
-)
+from relcli.estimators.importance import Adaptation, Batch, Sums
 from relcli.estimators.mixture import COMMON, SamplingDensity
 from relcli.estimators.subset import CHAIN_COST, SubsetSimulation, simulate_subsets
 from relcli.events.event import Event, FailureRegion, Finding
@@ -93,7 +82,7 @@ def prepare(space: Space, options: Options, cov: float, failures: Sequence[Array
     ready = Preparation(SamplingDensity(space.dimension), options.n or effort.most_samples or _MOST_PLAIN)
     survey = Survey(space, first, options.seed)
     if not effort.expensive or space.side < 0 or survey.nearest < _COMMON_BETA:
-        plain = weigh(space, ready.mixture, draws, min(_PLAIN_SAMPLES, effort.batch_size(space.dimension)))
+        plain = importance.weigh(space, ready.mixture, draws, min(_PLAIN_SAMPLES, effort.batch_size(space.dimension)))
         ready.is_common, failures = plain.sums.failures >= COMMON * plain.sums.samples, [plain.failures, *failures]
         if ready.is_common:
             return ready, survey
@@ -107,9 +96,9 @@ def prepare(space: Space, options: Options, cov: float, failures: Sequence[Array
     survey.explore()
     points, seen = median + survey.centres, [part for part in [*survey.failures, *failures] if part.size]
     if effort.expensive:
-        ready.mixture = plain_mixture(space.dimension, points, seen)
+        ready.mixture = importance.plain_mixture(space.dimension, points, seen)
     else:
-        ready.mixture = first_mixture(space, draws, points, seen)
+        ready.mixture = importance.first_mixture(space, draws, points, seen)
     if not ready.mixture.components:
         ready.limit = min(ready.limit, 10 * effort.batch_size(space.dimension))
     elif effort.validation_level:
@@ -124,7 +113,7 @@ def _adapt_until_covered(ready: Preparation, survey: Survey, draws: Draws, optio
         options.progress(0, 1, "adapting")
         rounds = _adapted(ready.mixture, survey, draws, cov)
         ready.rounds += rounds
-        best = best_of(rounds)
+        best = importance.best_of(rounds)
         ready.mixture, trial = best.mixture, best.sums
         floor = _VALIDATION_FLOOR * (trial.estimate.pf or normal.cdf(-survey.nearest)) or effort.least_pf
         ready.validation = simulate_subsets(space, draws, validation_level(space, cov), floor)
@@ -135,7 +124,7 @@ def _adapt_until_covered(ready: Preparation, survey: Survey, draws: Draws, optio
             return
         # Where the mixture sees little of pf, its own estimate is no measure of the weights.
         pf = max(trial.estimate.pf, ready.validation.estimate.within(_SURELY)[0], 1e-300)
-        weights = relative_weights(ready.mixture, failures, pf)
+        weights = importance.relative_weights(ready.mixture, failures, pf)
         samples = max(min(trial.unit_variance / cov**2, _affordable(space, ready)), effort.least_weighed)
         missed = weights > samples / _LEAST_HITS
         ready.missed_share = float(missed.mean())
@@ -143,7 +132,7 @@ def _adapt_until_covered(ready: Preparation, survey: Survey, draws: Draws, optio
         if not ready.misses_regions or patches == _MOST_PATCHES or space.clock.now > _PREPARING_WORK:
             return
         extra = _patch(survey, draws, failures[:, missed])
-        ready.mixture = extended(ready.mixture, extra, float(np.clip(ready.missed_share, *_PATCH_SHARES)))
+        ready.mixture = importance.extended(ready.mixture, extra, float(np.clip(ready.missed_share, *_PATCH_SHARES)))
 
 
 def validation_level(space: Space, cov: float) -> int:
@@ -166,10 +155,12 @@ def _adapted(mixture: SamplingDensity, survey: Survey, draws: Draws, cov: float)
             return is_even or not sums.failures  # there is then nothing to refit to
 
         size = batch * min(1 + len(mixture.components), 4)
-        return adapt(space, draws, mixture, size, _MOST_EXPENSIVE_ROUNDS, serves_well, growth=2)
+        return importance.adapt(space, draws, mixture, size, _MOST_EXPENSIVE_ROUNDS, serves_well, growth=2)
     cost = space.cost + mixture.cost
     size = max(batch, min(_SAMPLES_A_COMPONENT * len(mixture.components), int(_ROUND_WORK / cost)))
-    rounds = adapt(space, draws, mixture, size, int(np.clip(_ADAPTING_WORK / (size * cost), 2, _MOST_ROUNDS)))
+    rounds = importance.adapt(
+        space, draws, mixture, size, int(np.clip(_ADAPTING_WORK / (size * cost), 2, _MOST_ROUNDS))
+    )
     space.clock.tick(len(rounds) * size * mixture.cost)
     return rounds
 
@@ -177,9 +168,9 @@ def _adapted(mixture: SamplingDensity, survey: Survey, draws: Draws, cov: float)
 def _patch(survey: Survey, draws: Draws, unreached: Array) -> SamplingDensity:
     space = survey.space
     if space.effort.expensive:
-        components = fitted_to(unreached)
+        components = importance.fitted_to(unreached)
         return SamplingDensity(space.dimension, components, [1.0] * len(components))
-    return first_mixture(space, draws, survey.look_further(unreached), [unreached])
+    return importance.first_mixture(space, draws, survey.look_further(unreached), [unreached])
 
 
 class Stage(NamedTuple):
@@ -228,7 +219,7 @@ class ImportanceRun:
 
     @property
     def _trial(self) -> Sums:
-        return best_of(self.ready.rounds).sums if self.ready.rounds else Sums()
+        return importance.best_of(self.ready.rounds).sums if self.ready.rounds else Sums()
 
     def obstacle(self) -> tuple[float, str] | None:
         """Roughly pf, and why another method would do better."""
@@ -296,7 +287,7 @@ class ImportanceRun:
         fork = self.space.fork()
         fork.clock.tick(block.size * self.ready.mixture.cost)
         draws = fork.draws(self.options.seed, Stream.IMPORTANCE, block.start)
-        return weigh(fork, self.ready.mixture, draws, block.size), fork
+        return importance.weigh(fork, self.ready.mixture, draws, block.size), fork
 
     @property
     def estimate(self) -> Estimate:

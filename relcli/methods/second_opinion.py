@@ -5,18 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcli.estimators import binomial
+from relcli.estimators import binomial, importance
 from relcli.estimators.estimate import FEW_SAMPLES
-from relcli.estimators.importance import (
-    Adaptation,
-    adapt,
-    around,
-    best_of,
-    first_mixture,
-    plain_mixture,
-    relative_weights,
-    weigh,
-)
+from relcli.estimators.importance import Adaptation
 from relcli.estimators.mixture import COMMON, FEW_VARIABLES, SamplingDensity
 from relcli.estimators.subset import SubsetSimulation, simulate_subsets
 from relcli.events.event import Event, FailureRegion, summed
@@ -134,11 +125,11 @@ def _of_an_expensive_model(survey: Survey, claimed: float) -> Opinion:
             return _opinion(survey, claimed, check, learning.weighed.weighted)
     mixture = SamplingDensity(space.dimension)
     if claimed <= COMMON:
-        mixture = plain_mixture(space.dimension, survey.centres, survey.failures)
-    rounds = adapt(
+        mixture = importance.plain_mixture(space.dimension, survey.centres, survey.failures)
+    rounds = importance.adapt(
         space, draws, mixture, _EXPENSIVE_WEIGHED, _EXPENSIVE_ROUNDS, lambda sums: sums.estimate.reaches(_EXPENSIVE_COV)
     )
-    best = best_of(rounds)
+    best = importance.best_of(rounds)
     estimate, opinion = best.sums.estimate, _by_weights(survey, claimed, best)
     is_sound, subsets = estimate.freedom >= FEW_SAMPLES, None
     if best.mixture.components and not (is_sound and survey.accounts_for_all):
@@ -184,7 +175,7 @@ def _reaches(best: Adaptation, subsets: SubsetSimulation) -> bool:
     if not subsets.failures.size:
         return True
     pf = best.sums.estimate.pf
-    missed = np.mean(relative_weights(best.mixture, subsets.failures, pf) > best.sums.samples / 2)
+    missed = np.mean(importance.relative_weights(best.mixture, subsets.failures, pf) > best.sums.samples / 2)
     return bool(missed < _MISSED_SHARE and subsets.estimate.within(_CLEARLY)[0] <= pf)
 
 
@@ -193,12 +184,14 @@ def _by_importance(survey: Survey, draws: Draws) -> Adaptation:
     # In few variables the wide normal weighs any other region well enough to show it, by its pf or by its noise.
     wide_will_do = space.effort.light and space.dimension <= FEW_VARIABLES
     if points and (wide_will_do or survey.accounts_for_all):
-        trial = Adaptation(mixture := around(points), weigh(space, mixture, draws, _WEIGHED))
+        trial = Adaptation(mixture := importance.around(points), importance.weigh(space, mixture, draws, _WEIGHED))
         if trial.sums.estimate.reaches(1.5 * _COV):
             return trial
-    mixture = first_mixture(space, draws, points, survey.failures)
+    mixture = importance.first_mixture(space, draws, points, survey.failures)
     rounds = int(np.clip(_ADAPTING_WORK / (_WEIGHED * (space.cost + mixture.cost)), 2, _MOST_ROUNDS))
-    return best_of(adapt(space, draws, mixture, _WEIGHED, rounds, lambda sums: sums.estimate.reaches(_COV)))
+    return importance.best_of(
+        importance.adapt(space, draws, mixture, _WEIGHED, rounds, lambda sums: sums.estimate.reaches(_COV))
+    )
 
 
 def judged(check: Check, claimed: float) -> Check:

@@ -16,23 +16,12 @@ from relcli.methods.options import Options
 from relcli.methods.study import Study
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array, at
-from relcli.results.first_order import FormResult
-from relcli.results.result import Named, NoAnswer, finite, record
+from relcli.results.first_order import SormResult
+from relcli.results.result import Named, NoAnswer, finite
 from relcli.search.iteration import Search
 from relcli.space.space import Space
 
 _LEAST_FACTOR = 1e-3
-
-
-@record
-class SormResult(FormResult):
-    curvatures: tuple[float, ...] | None = None
-    pf_form: float | None = None
-    pf_breitung: float | None = None
-    pf_hohenbichler: float | None = None
-    pf_tvedt: float | None = None
-    formula: str | None = None  # the one that gave pf
-    not_applicable: Named[str]  # why, for each formula that is null
 
 
 class _DoesNotApply(Exception):

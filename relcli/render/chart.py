@@ -1,6 +1,7 @@
 """Draws a chart in characters."""
 
-from relcli.render.document import Chart, figure, fixed
+from relcli.render.document import Chart
+from relcli.render.numbers import figure, fixed
 
 _HEIGHT = 13
 _MARKERS = "*o+x#@%="

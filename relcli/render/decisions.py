@@ -18,15 +18,10 @@ from relcli.render.document import (
     Text,
     Tone,
     Verdict,
-    count,
-    digits_to_resolve,
-    figure,
-    fixed,
-    given,
     leave_out_the_middle,
-    probability,
 )
 from relcli.render.model_tables import View, introduction, without_empty_columns
+from relcli.render.numbers import count, digits_to_resolve, figure, fixed, given, probability
 from relcli.render.steps.sampling import histogram_table
 from relcli.render.verdict import against, is_doubtful, summary_cells, with_life_cells
 from relcli.results.result import Optimum, Result, Status

@@ -5,21 +5,9 @@ from typing import TYPE_CHECKING
 
 from relcli.errors import listing, plural, shorten
 from relcli.fitting.fit import FitResult, Sample
-from relcli.render.document import (
-    Cell,
-    Document,
-    Heading,
-    Number,
-    Table,
-    Text,
-    count,
-    digits_to_resolve,
-    figure,
-    fixed,
-    given,
-    probability,
-)
+from relcli.render.document import Cell, Document, Heading, Number, Table, Text
 from relcli.render.model_tables import without_empty_columns
+from relcli.render.numbers import count, digits_to_resolve, figure, fixed, given, probability
 
 if TYPE_CHECKING:
     from relcli.fitting.dependence import Corner, Dependence

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from relcli.formula.elements import vector_of
 from relcli.model.life import Life
 from relcli.numerics.normal import beta_of
-from relcli.render.document import Cell, Chart, Curve, Document, Number, Table, Text, figure, fixed, given, probability
+from relcli.render.document import Cell, Chart, Curve, Document, Number, Table, Text
 from relcli.render.life_words import survived_to, when, worst_step
 from relcli.render.model_tables import View, span, without_empty_columns
+from relcli.render.numbers import figure, fixed, given, probability
 from relcli.render.verdict import interval_of, is_rough, pf_or_bound
 from relcli.results.result import Result, TimelineRow, Updated
 from relcli.results.sampled import SampledResult

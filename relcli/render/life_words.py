@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from relcli.errors import listing
 from relcli.formula.parser import Formula
-from relcli.render.document import figure, fixed, given, probability
+from relcli.render.numbers import figure, fixed, given, probability
 from relcli.results.result import Result
 
 if TYPE_CHECKING:

@@ -11,8 +11,9 @@ from relcli.formula.elements import by_vector, vector_of
 from relcli.formula.parser import Formula
 from relcli.joint.correlation import StatedCopula
 from relcli.model.model import Model, System
-from relcli.render.document import Cell, Document, Heading, Number, Table, Text, digits_to_resolve, figure, given
+from relcli.render.document import Cell, Document, Heading, Number, Table, Text
 from relcli.render.life_words import evidence_lines, time_lines
+from relcli.render.numbers import digits_to_resolve, figure, given
 
 if TYPE_CHECKING:
     from relcli.joint.correlated import StatedField

@@ -11,10 +11,10 @@ from relcli.methods import METHODS
 from relcli.methods.mc import McResult
 from relcli.model.model import Model
 from relcli.notices import Code
-from relcli.render import mathml, web
+from relcli.render import mathml, model_tables, web
 from relcli.render.decisions import optimum_parts
 from relcli.render.description import description_tables
-from relcli.render.document import Cell, Chart, Document, Heading, Table, Text, Verdict, count, given, interval
+from relcli.render.document import Cell, Chart, Document, Heading, Table, Text, Verdict
 from relcli.render.figures import sampling, selection
 from relcli.render.figures.canvas import Panel, picture
 from relcli.render.figures.decisions import optimum_panels
@@ -22,16 +22,8 @@ from relcli.render.figures.sampling import life_panels
 from relcli.render.figures.variables import table_panel
 from relcli.render.life_tables import life_parts
 from relcli.render.life_words import Period
-from relcli.render.model_tables import (
-    View,
-    components_of,
-    failure_line,
-    life_lines,
-    setting_lines,
-    unit_of,
-    unit_of_g,
-    without_empty_columns,
-)
+from relcli.render.model_tables import View
+from relcli.render.numbers import count, given, interval
 from relcli.render.result_document import additions, working
 from relcli.render.steps.form import iteration_table
 from relcli.render.verdict import interval_label, interval_of, life_cells, summary_cells, verdicts
@@ -106,7 +98,17 @@ def _sections(model: Model, calculation: Calculation, provenance: Provenance, fu
     yield _write([Heading("Results"), _side_by_side(results)])
     yield _write([Heading("Limit state")])
     yield from (f'<div class="equation">{equation}</div>' for equation in _equations(model))
-    yield web.write([Text([failure_line(view), *setting_lines(view, provenance.changes), *life_lines(view)])])
+    yield web.write(
+        [
+            Text(
+                [
+                    model_tables.failure_line(view),
+                    *model_tables.setting_lines(view, provenance.changes),
+                    *model_tables.life_lines(view),
+                ]
+            )
+        ]
+    )
     yield _write([Heading("Variables"), *description_tables(model, describe(model))])
     yield from _data(calculation)
     yield from _life(view, calculation.verdict)
@@ -218,19 +220,19 @@ def _side_by_side(results: list[Result]) -> Table:
     rows += [[name, *(cells[name] for cells in further)] for name in further[0] if any(c[name] for c in further)]
     rows.append(["evaluations of g", *(count(result.evaluations) for result in results)])
     used = map(answering, results)
-    return without_empty_columns(Table("", ["", *(METHODS[result.method].title for result in used)], rows))
+    return model_tables.without_empty_columns(Table("", ["", *(METHODS[result.method].title for result in used)], rows))
 
 
 def _equations(model: Model) -> Iterator[str]:
     if model.system is not None:
-        for name, formula in components_of(model.system).items():
-            yield mathml.equation("g", formula, name) + mathml.unit(unit_of_g(model, name))
+        for name, formula in model_tables.components_of(model.system).items():
+            yield mathml.equation("g", formula, name) + mathml.unit(model_tables.unit_of_g(model, name))
     else:
-        yield mathml.equation("g", model.limit_state.formula) + mathml.unit(unit_of_g(model))
+        yield mathml.equation("g", model.limit_state.formula) + mathml.unit(model_tables.unit_of_g(model))
     for name, formula in model.definitions.items():
         ends = model.brackets.get(name)
         typeset = mathml.implicit(name, formula, ends) if ends else mathml.equation(name, formula)
-        yield typeset + mathml.unit(unit_of(model, name))
+        yield typeset + mathml.unit(model_tables.unit_of(model, name))
 
 
 def _working(view: View, result: Result, with_additions: bool) -> Document:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 from relcli.errors import listing
 from relcli.methods import METHODS
 from relcli.model.model import Margin, Model
-from relcli.render.document import Cell, Document, Table, Text, count, figure, fixed, given, percent, probability
+from relcli.render.document import Cell, Document, Table, Text
 from relcli.render.life_words import Period, judged_over
 from relcli.render.model_tables import View, introduction, label_of, span, without_empty_columns
+from relcli.render.numbers import count, figure, fixed, given, percent, probability
 from relcli.render.steps import method_parts
 from relcli.render.steps.form import design_point_table
 from relcli.render.verdict import verdicts

@@ -9,7 +9,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from relcli.numerics.arrays import Array
 from relcli.render.characters import printable
-from relcli.render.document import Bar, Cell, Document, Number, Table, figure
+from relcli.render.document import Bar, Cell, Document, Number, Table
+from relcli.render.numbers import figure
 
 
 def usable_signs(separator: str, decimal: str) -> tuple[str, str]:

@@ -5,21 +5,10 @@ from typing import NamedTuple
 
 from relcli.methods import METHODS
 from relcli.notices import Code
-from relcli.render.document import (
-    ABSENT,
-    Cell,
-    Number,
-    Table,
-    Verdict,
-    figure,
-    fixed,
-    given,
-    interval,
-    precision,
-    probability,
-)
+from relcli.render.document import Cell, Number, Table, Verdict
 from relcli.render.life_words import Period, judged_over, scope_phrases, solution_lines, worst_step, worst_step_phrases
 from relcli.render.model_tables import without_empty_columns
+from relcli.render.numbers import ABSENT, figure, fixed, given, interval, precision, probability
 from relcli.results.result import Result
 from relcli.results.sampled import SampledResult
 

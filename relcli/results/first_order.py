@@ -57,6 +57,17 @@ class FormResult(Result):
 
 
 @record
+class SormResult(FormResult):
+    curvatures: tuple[float, ...] | None = None
+    pf_form: float | None = None
+    pf_breitung: float | None = None
+    pf_hohenbichler: float | None = None
+    pf_tvedt: float | None = None
+    formula: str | None = None  # the one that gave pf
+    not_applicable: Named[str]  # why, for each formula that is null
+
+
+@record
 class FosmResult(Result):
     g_mean: float | None
     g_std: float | None

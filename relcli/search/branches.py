@@ -7,7 +7,7 @@ import numpy as np
 
 from relcli.formula.alternatives import Cell
 from relcli.formula.graph import Graph, Tape
-from relcli.formula.ordering import SORT
+from relcli.formula.vectors import SORT
 from relcli.model.limit_state import LimitState
 from relcli.numerics.arrays import Array, length
 from relcli.search.start import search_from

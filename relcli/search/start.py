@@ -12,8 +12,8 @@ import numpy as np
 
 from relcli.errors import InputError, shorten, suggestion
 from relcli.formula.elements import by_vector
-from relcli.formula.ordering import SORT
 from relcli.formula.tokens import normal_name
+from relcli.formula.vectors import SORT
 from relcli.joint.correlation import is_positive_definite
 from relcli.model.limit_state import BudgetSpent, Point
 from relcli.numerics.arrays import Array, at, length
@@ -150,7 +150,7 @@ def first_search(space: Space, given: Mapping[str, float] | None, max_iter: int)
 
 
 def _at_a_corner(space: Space, start: Point) -> Search | None:
-    from relcli.search.corners import corner_search
+    from relcli.search.sqp import corner_search
 
     with suppress(BudgetSpent):
         return corner_search(space, start)

@@ -209,7 +209,7 @@ class Survey:
         self.points += [start for u, start in reversed(waiting) if self._is_worth_a_look(u)]
 
     def _follow_twins(self, corner: Point) -> None:
-        from relcli.search.corners import twins
+        from relcli.search.sqp import twins
 
         self.points += twins(self.space, corner)
 

@@ -74,7 +74,7 @@ def test_a_file_has_excels_signs(sample, tmp_path, monkeypatch):
 
 
 def test_memory_does_not_grow_with_the_rows(sample, monkeypatch):
-    monkeypatch.setattr("relcli.design.draws._LARGEST_BLOCK", 256)
+    monkeypatch.setattr("relcli.design.propagate._LARGEST_BLOCK", 256)
     peaks = []
     for count in (10, 1000, 10_000):  # the first only imports
         tracemalloc.start()

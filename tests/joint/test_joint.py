@@ -11,8 +11,8 @@ from benchmarks.hard_cases import mean_of
 from relcli.analysis.run import analyse
 from relcli.formula.tracing import traced
 from relcli.joint.block import Block, Slopes
+from relcli.joint.independent import Independent
 from relcli.joint.joint import Joint
-from relcli.joint.marginals import Independent
 from relcli.joint.program import Stack, StackRow
 from relcli.methods.options import Options
 from relcli.methods.study import Study

@@ -8,7 +8,8 @@ import pytest
 
 from relcli.render import latex, markdown, spreadsheet, terminal
 from relcli.render.characters import width_of
-from relcli.render.document import Heading, Table, Text, Verdict, figure, fixed, probability
+from relcli.render.document import Heading, Table, Text, Verdict
+from relcli.render.numbers import figure, fixed, probability
 
 
 @pytest.mark.parametrize(

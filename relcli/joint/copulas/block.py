@@ -13,6 +13,7 @@ from relcli.joint.copulas.archimedean import Clayton, Frank, GumbelCopula
 from relcli.joint.copulas.base import Copula, Rising
 from relcli.joint.copulas.elliptical import GaussianCopula, Student
 from relcli.joint.correlation import StatedCopula
+from relcli.joint.draws import from_image
 from relcli.joint.marginals import Marginals
 from relcli.joint.program import FromNormalImage, Tracer
 from relcli.numerics import normal
@@ -83,7 +84,7 @@ class Joined(Block):
             def signed(node: int) -> int:
                 return node if self.signs[k] > 0 else graph.apply("negate", node)
 
-            x = self.marginals.trace(graph, k, signed(z[k]))
+            x = from_image(graph, self.marginals.distributions[k], signed(z[k]))
             inner, outer = graph.nodes[z[k]], graph.nodes[x]
             if outer.arguments == (signed(z[k]),) and (
                 both := _in_one_table(inner.routine, self.signs[k], outer.routine)

@@ -16,7 +16,7 @@ from relcli.events.time import Aim, Lives, Paths, TimeVariantLimitState
 from relcli.formula.operations import normal_cdf
 from relcli.methods import form
 from relcli.methods.life import aiming
-from relcli.methods.life.sampling import LifeImportance
+from relcli.methods.life.run import LifeImportance
 from relcli.methods.options import Options
 from relcli.methods.study import Study
 from relcli.model.limit_state import Budget, LimitState
@@ -179,11 +179,8 @@ def _integrated(event: LifeEvent, ways: list[_Tangent], study: Study) -> LifeImp
     for (period, step), way in product(enumerate(anchors), ways):
         point, alpha = way.point[:, step], way.alpha[:, step]
         point = point - alpha * (min(max(way.beta[step], 0), REACH) + alpha @ point)
-        aims.append(
-            Aim(
-                MixtureComponent.unit(point[:size]), point[size:], periods[:, period] / periods[:, period].sum(), period
-            )
-        )
+        shares = periods[:, period] / periods[:, period].sum()
+        aims.append(Aim(MixtureComponent.unit(point[:size]), point[size:], shares, period))
     run.adapt(aiming.with_fast_coordinates(flat, aims + flat.given_the_evidence[1], anchors), periods)
     run.weigh(_COV, run.limit(_WORK), rows=False)
     return run

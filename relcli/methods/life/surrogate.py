@@ -19,7 +19,7 @@ from relcli.formula.graph import Graph, Routine
 from relcli.formula.operations import normal_cdf
 from relcli.joint.joint import Joint
 from relcli.methods import surrogate
-from relcli.methods.life.sampling import LifeAuto
+from relcli.methods.life.run import LifeAuto
 from relcli.methods.options import Options
 from relcli.methods.runner import carry_out
 from relcli.methods.study import Study
@@ -153,11 +153,8 @@ def _on_the_prediction(event: LifeEvent, emulator: Emulator, shifts: Array, stud
         row - len(model.names): graph.call(_Prediction(output, shift * emulator.inflation, spreads), *inputs)
         for row, output, shift in zip(emulator.rows, emulator.outputs, shifts.tolist(), strict=True)
     }
-    predicted = (
-        model.with_g(graph.tape(outputs[0]))
-        if model.external is None
-        else model.with_formulas(graph, outputs.__getitem__)
-    )
+    is_costly = model.external is not None
+    predicted = model.with_formulas(graph, outputs.__getitem__) if is_costly else model.with_g(graph.tape(outputs[0]))
     return carry_out(event_of(predicted._replace(at_time=model.at_time), light=True), study, LifeAuto)
 
 

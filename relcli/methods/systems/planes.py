@@ -20,7 +20,6 @@ from relcli.joint.joint import Joint
 from relcli.joint.restriction import Restriction
 from relcli.methods import METHODS
 from relcli.methods.options import Options
-from relcli.methods.sorm import SormResult
 from relcli.methods.systems.bounds import proven_bound, sampled_bound
 from relcli.model.limit_state import BudgetSpent, LimitState, Point
 from relcli.model.model import System
@@ -28,7 +27,7 @@ from relcli.model.system import Gate
 from relcli.notices import Code, Notice
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array, quiet
-from relcli.results.first_order import FormResult, FosmResult, Iteration, Plane, SystemResult
+from relcli.results.first_order import FormResult, FosmResult, Iteration, Plane, SormResult, SystemResult
 from relcli.results.result import Deferred, Named, NoAnswer, Result, Status, by_variable, finite, signed_beta
 from relcli.search.iteration import Step
 from relcli.search.record import iteration_of

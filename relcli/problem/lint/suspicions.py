@@ -11,9 +11,8 @@ from relcli.distributions.modifiers import Truncated
 from relcli.errors import listing
 from relcli.formula.derivatives import Expansion
 from relcli.formula.elements import vector_of
-from relcli.formula.graph import CONSTANT, INPUT, Graph, Tape
+from relcli.formula.graph import CONSTANT, INPUT, Graph, Rank, Sort, Tape
 from relcli.formula.operations import TESTS
-from relcli.formula.ordering import Rank, Sort
 from relcli.formula.parser import Formula
 from relcli.joint.variable import Variable
 from relcli.model.life import Life

@@ -15,9 +15,8 @@ from relcli.formula.tokens import FormulaError
 from relcli.formula.vectors import Term
 from relcli.joint.variable import Variable
 from relcli.problem.draft import Draft, VariableDraft
-from relcli.problem.needs import in_order_of_need
 from relcli.problem.overrides import Target, restate
-from relcli.problem.scope import Scope
+from relcli.problem.scope import Scope, in_order_of_need
 from relcli.problem.sections.distribution import distribution_of
 from relcli.problem.sections.layout import length_of, size_of
 from relcli.problem.source import MAX_ELEMENTS, AlreadyReported, Faults, Refusal

@@ -15,8 +15,8 @@ from relcli.problem.problem import Problem, changes_of, model_of, target_of
 from relcli.problem.sections.external_files import Place
 from relcli.problem.source import Refusal, decode
 from relcli.problem.tabular.samples import content_of
-from relcli.problem.tabular.table import CsvTable, Row, Sheet, is_missing, looks_like_a_number, name_and_unit, parse_csv
-from relcli.problem.tabular.workbook import is_workbook
+from relcli.problem.tabular.table import CsvTable, Sheet, is_missing, looks_like_a_number, name_and_unit, parse_csv
+from relcli.problem.tabular.workbook import Row, is_workbook
 
 MOST_CASES = 100_000
 _MOST_ABOVE = 50  # rows in which the names are sought

@@ -16,7 +16,6 @@ from relcli.problem.source import Refusal
 from relcli.problem.tabular.table import (
     SPACES,
     CsvTable,
-    Row,
     Sheet,
     Wanted,
     is_missing,
@@ -24,6 +23,7 @@ from relcli.problem.tabular.table import (
     number_in,
     numbers_in,
 )
+from relcli.problem.tabular.workbook import Row
 
 Label = Callable[[str], str]  # spells an option as the caller knows it
 

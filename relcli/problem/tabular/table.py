@@ -14,7 +14,7 @@ from relcli.problem import keys
 from relcli.problem.numbers import plain_number
 from relcli.problem.sections.external_files import Folder, Place
 from relcli.problem.source import Refusal, Source, decode
-from relcli.problem.tabular.workbook import is_workbook, rows_of_workbook
+from relcli.problem.tabular.workbook import Row, is_workbook, rows_of_workbook
 from relcli.problem.yaml.reading import Entry, Reader
 from relcli.problem.yaml.tree import Scalar
 
@@ -44,20 +44,6 @@ _OTHER_FACTOR = re.compile(r"‰|per ?mill?e|ppm|10 ?(?:\^|⁻|\*\*)|[(\[x×*] ?
 _SPELLINGS: tuple[Callable[[str], str], ...] = (str, keys.fold, lambda name: keys.fold(_UNIT.sub("", name)))
 # With these, a result of `sweep` could have met no requirement, or leaves samples out of its pf.
 _UNTRUSTED = {code for code in Code if code.weight.obstacle} | {Code.UNDEFINED_SAMPLES}
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-    is_comment: bool = False
-
-    def cell(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
-
-    @property
-    def width(self) -> int:
-        """Up to its last cell that is not empty."""
-        return max((column for column, cell in enumerate(self.cells, 1) if cell), default=0)
 
 
 class OpenQuote(Exception):

@@ -3,17 +3,30 @@
 import io
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from relcli.errors import listing, shorten, suggestion
 from relcli.problem.sections.external_files import Place
 from relcli.problem.source import Refusal
-from relcli.problem.tabular.table import Row
 
 _ZIP, _OLD = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MOST_UNPACKED = 100 * 10**6
 _MOST_CELLS = 20 * 10**6  # the empty ones too, which take no room in the file
 _SAVE = "Save the sheet as .xlsx or CSV."
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    is_comment: bool = False
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def width(self) -> int:
+        """Up to its last cell that is not empty."""
+        return max((column for column, cell in enumerate(self.cells, 1) if cell), default=0)
 
 
 def is_workbook(data: bytes) -> bool:

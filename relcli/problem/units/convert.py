@@ -12,7 +12,7 @@ from relcli.errors import shorten
 from relcli.formula.elements import vector_of
 from relcli.formula.parser import Formula, PostfixStep
 from relcli.problem.draft import Draft, ObservationDraft, Value, VariableDraft
-from relcli.problem.needs import in_order_of_need
+from relcli.problem.scope import in_order_of_need
 from relcli.problem.source import AlreadyReported, Faults, Refusal
 from relcli.problem.units.rewriting import NONE, Rewriting, Term, Unit, in_unit, named, registry, unit_named
 from relcli.problem.yaml.reading import line_within

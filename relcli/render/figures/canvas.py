@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from relcli.errors import shorten
 from relcli.render.characters import printable
-from relcli.render.document import given, scientific
+from relcli.render.numbers import given, scientific
 
 # Okabe and Ito's colours. Whatever they tell apart is told apart by line style, marker or hatching too.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY = (

@@ -16,8 +16,8 @@ from relcli.fitting.goodness import Empirical, empirical, histogram, mean_excess
 from relcli.fitting.intervals import rate_of
 from relcli.numerics import normal
 from relcli.numerics.arrays import Array, quiet
-from relcli.render.document import given
 from relcli.render.figures.canvas import BLUE, GREY, RED, SKY, Panel, label, log_ticks, series_style
+from relcli.render.numbers import given
 
 if TYPE_CHECKING:
     from relcli.fitting.dependence import Dependence

@@ -14,14 +14,14 @@ from relcli.joint.variable import Variable
 from relcli.model.life import Life
 from relcli.model.model import Model
 from relcli.numerics.normal import beta_of, cdf
-from relcli.render.document import figure
 from relcli.render.figures.canvas import BLUE, FAILING, GREY, RED, SKY, Panel, label, log_ticks, series_style
 from relcli.render.life_words import survived_to
+from relcli.render.numbers import figure
 from relcli.reporting.shapes import profile_of
 from relcli.results.result import Result, Updated
 from relcli.surrogate.learning import Round
 
-Row = tuple[int, float | None, tuple[float, float]]  # samples, pf and its interval
+Stage = tuple[int, float | None, tuple[float, float]]  # samples, pf and its interval
 _MOST_DENSITIES = 6
 _MOST_MARKERS = 25
 
@@ -56,7 +56,7 @@ def _extent(entry: Bin, usual: float) -> tuple[float, float]:
     return entry.low, usual if entry.high is None else entry.high - entry.low
 
 
-def convergence_panel(rows: Sequence[Row]) -> Panel:
+def convergence_panel(rows: Sequence[Stage]) -> Panel:
     def draw(axes: Axes) -> None:
         seen = [(samples, pf, ci) for samples, pf, ci in rows if pf]
         unseen = [(samples, ci[1]) for samples, pf, ci in rows if not pf]

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from relcli.joint.variable import Variable
 from relcli.model.table import LookupTable
 from relcli.numerics.arrays import Array
-from relcli.render.document import figure, given
 from relcli.render.figures.canvas import BLUE, FAILING, GREY, RED, SKY, Panel, label, series_style
+from relcli.render.numbers import figure, given
 from relcli.reporting.shapes import FieldSamples, MarginShapes, Profile, Scatter, profile_of
 
 _Y_LABELS = {"density": "probability density", "cdf": "probability of a lower value"}

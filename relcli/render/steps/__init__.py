@@ -10,15 +10,10 @@ from relcli.results.result import Result
 
 
 def method_parts(view: View, result: Result) -> Document:
-    kind = "system" if isinstance(result, SystemResult) else "importance" if result.method == "is" else result.method
-    is_a_life = view.model.life and result.method not in ("auto", "surrogate")
-    kind = "life" if is_a_life else "scenarios" if result.scenarios else kind
-    module = (
-        "events"
-        if kind in ("system", "scenarios", "life")
-        else "sampling"
-        if METHODS[result.method].samples
-        else "form"
-    )
+    module, kind = "sampling" if METHODS[result.method].samples else "form", result.method.replace("is", "importance")
+    if view.model.life and result.method not in ("auto", "surrogate"):
+        module, kind = "events", "life"
+    elif result.scenarios or isinstance(result, SystemResult):
+        module, kind = "events", "scenarios" if result.scenarios else "system"
     document: Document = getattr(import_module(f"relcli.render.steps.{module}"), f"{kind}_parts")(view, result)
     return document

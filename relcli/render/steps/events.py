@@ -4,21 +4,10 @@ from dataclasses import replace
 
 from relcli.errors import listing
 from relcli.formula.elements import by_vector
-from relcli.render.document import (
-    Cell,
-    Document,
-    Table,
-    Text,
-    count,
-    fixed,
-    given,
-    interval,
-    percent,
-    precision,
-    probability,
-)
+from relcli.render.document import Cell, Document, Table, Text
 from relcli.render.life_words import step_shown
 from relcli.render.model_tables import View, label_of, span, without_empty_columns
+from relcli.render.numbers import count, fixed, given, interval, percent, precision, probability
 from relcli.render.steps import method_parts
 from relcli.render.steps.form import check_line, search_parts
 from relcli.results.first_order import FormResult, SystemResult, check_of, importance_of, with_check

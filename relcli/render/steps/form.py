@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 
 from relcli.errors import listing
 from relcli.numerics import normal
-from relcli.render.document import Cell, Document, Number, Table, Text, figure, fixed, percent, probability
+from relcli.render.document import Cell, Document, Number, Table, Text
 from relcli.render.model_tables import View, span, without_empty_columns
+from relcli.render.numbers import figure, fixed, percent, probability
 from relcli.results.first_order import Check, DesignPoint, FormResult, FosmResult, Iteration
 from relcli.search.iteration import GAP_TOLERANCE
 
 if TYPE_CHECKING:
-    from relcli.methods.sorm import SormResult
+    from relcli.results.first_order import SormResult
 
 _STEPS = {
     "lecture": "solves g = 0 for β along α",

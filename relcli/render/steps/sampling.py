@@ -8,24 +8,9 @@ from typing import TYPE_CHECKING
 from relcli.errors import plural
 from relcli.estimators.histogram import Bin
 from relcli.methods import METHODS
-from relcli.render.document import (
-    Bar,
-    Cell,
-    Document,
-    Number,
-    Table,
-    Text,
-    count,
-    figure,
-    fixed,
-    given,
-    interval,
-    leave_out_the_middle,
-    percent,
-    precision,
-    probability,
-)
+from relcli.render.document import Bar, Cell, Document, Number, Table, Text, leave_out_the_middle
 from relcli.render.model_tables import View
+from relcli.render.numbers import count, figure, fixed, given, interval, percent, precision, probability
 from relcli.render.steps import method_parts
 from relcli.render.steps.form import design_point_table
 from relcli.render.verdict import pf_or_bound

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from relcli.distributions import table
-from relcli.formula.graph import Node, Routine
-from relcli.formula.ordering import Rank, Sort
+from relcli.formula.graph import Node, Rank, Routine, Sort
 from relcli.joint.program import FromNormalImage, LookUp, Stack, StackRow
 from relcli.numerics.arrays import Array
 from relcli.sampling.compiled import Lacking
