@@ -11,6 +11,7 @@ from relcli.model.model import Model
 from relcli.notices import Code, Notice
 from relcli.problem.problem import Problem, model_of
 from relcli.results.result import Interrupted, Result
+from relcli.results.sampled import CUT_SHORT
 
 
 def examine(problem: Problem, study: Study) -> Result:
@@ -26,6 +27,8 @@ def examine(problem: Problem, study: Study) -> Result:
         if required is not None:
             from relcli.analysis.verdict import as_asked, with_verdict
 
+            if model.life and model.life.future_times:  # the steps before that observation have not been judged
+                so_far = Finding(so_far).also_warned(CUT_SHORT).result
             so_far = as_asked(so_far, study, lambda judged: with_verdict(judged, required))
         raise Interrupted(so_far) from None
     result = with_design_values(model, result)
