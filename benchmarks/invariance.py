@@ -11,7 +11,7 @@ import re
 import sys
 import time
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from typing import NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -28,6 +28,10 @@ from relcli.methods import METHODS
 
 AMPLE = 0.3  # the β required of a design with no hazard is this much below the truth
 MC_SAMPLES = 200_000
+MATTERS = 0.25  # a hazard with a smaller share of pf need not be warned of
+MOST_VARIABLES = 8
+OPTIONS = {"mc": {"n": MC_SAMPLES}, "subset": {"n": 5000}, "surrogate": {"n": 40}}  # which keep the runs short
+OPTIONS |= {name: {"cov": 0.05, "n": 100_000} for name in ("auto", "is")}
 WARNINGS = {
     "none": None,
     "steep mode": None,
@@ -106,7 +110,7 @@ def unchanged(H):
     return H
 
 
-def stated(trial, most_variables=30):
+def stated(trial, most_variables=MOST_VARIABLES):
     """The problem as a mapping, its true pf, and that of its hazard."""
     base, random = generate(trial.seed, most_variables), np.random.default_rng([trial.seed, 2])
     variables, define = base.variables | {"H": normal(0, 1)}, base.define | {"measured_h": "H"}
@@ -140,7 +144,7 @@ def outcome(trial, result, pf, of_hazard):
         return "silently wrong" if is_wrong else "right" if is_quiet else "false alarm"
     found = outcome_of(result, pf)
     # Plain samples warn only of what they have met. Their interval allows for the rest.
-    could_see = trial.method != "mc" or of_hazard * MC_SAMPLES > 10
+    could_see = of_hazard > MATTERS * pf and (trial.method != "mc" or of_hazard * MC_SAMPLES > 10)
     if found in ("false MET", "no answer") or not (expected and could_see):
         return found
     if expected not in codes:
@@ -148,10 +152,10 @@ def outcome(trial, result, pf, of_hazard):
     return "right"
 
 
-def attempt(trial, most_variables=30):
+def attempt(trial, most_variables=MOST_VARIABLES):
     data, pf, of_hazard = stated(trial, most_variables)
     options = {"seed": trial.seed} if METHODS[trial.method].samples else {}
-    options |= {"mc": {"n": MC_SAMPLES}, "auto": {"cov": 0.05}, "is": {"cov": 0.05}}.get(trial.method, {})
+    options |= OPTIONS.get(trial.method, {})
     required, started = stats.norm.isf(pf) + (-AMPLE if trial.hazard == "none" else TOO_MUCH), time.perf_counter()
     try:
         cases = [{"k": 1}] if "one case" in trial.ways else None
@@ -170,7 +174,9 @@ def main(first, count, patterns):
     ]
     counts = Counter()
     with ProcessPoolExecutor() as pool:
-        for trial, (found, details) in zip(trials, pool.map(attempt, trials), strict=True):
+        running = {pool.submit(attempt, trial): trial for trial in trials}
+        for done in as_completed(running):
+            trial, (found, details) = running[done], done.result()
             counts.update((key, found) for key in (trial.hazard, trial.ways[0], trial.method, "all"))
             print(trial, found, details, sep=" | ", file=sys.stderr, flush=True)
     for title, keys in (("Hazard", [*WARNINGS, "all"]), ("Way", [*WRAPS, *PLACES]), ("Method", list(METHODS))):

@@ -63,7 +63,7 @@ def undefined_g(event: Event, finding: Finding, study: Study) -> Finding:
 
 
 def undefined_observations(event: Event, finding: Finding, study: Study) -> Finding:
-    free, interval = formulas_of(event), sampled_interval(finding.result)
+    free, interval = formulas_of(event), sampled_interval(finding.result) if finding.result.converged else (0.0, 0.0)
     if not isinstance(free, LifeEvent) or interval is None:
         return finding
     state, observations = free.limit_state, free.life.observations
@@ -78,12 +78,11 @@ def undefined_observations(event: Event, finding: Finding, study: Study) -> Find
     worst = observations[list(groups.values())[int(np.argmax(weighed))][0]]
     message = (
         f"The observed {worst.text} is undefined for some values of the variables, and those are left out of pf. "
-        f"They could add about {min(added, 1):.1g} to it, which the interval's upper end allows for. Give the formula "
+        f"They could add about {min(added, 1):.1g} to it, which any interval allows for. Give the formula "
         "a value there, by extending its table or with where(…)."
     )
-    return Finding(reaching_up_by(_ROUGH * added, finding.result), finding.region).warned(
-        Notice(Code.UNDEFINED_SAMPLES, message)
-    )
+    result = reaching_up_by(_ROUGH * added, finding.result)
+    return finding._replace(result=result).warned(Notice(Code.UNDEFINED_SAMPLES, message))
 
 
 def _most_added(event: LifeEvent, group: list[int]) -> float:

@@ -29,6 +29,7 @@ _ALONG_A_DIRECTION, _MOST_DIRECTIONS = 6.0, 12  # where other ranges are sought 
 _NUMBERS_AT_ONCE = 2_000_000
 _FURTHER = 8.0  # standard deviations; a part of the ridge that is so much further out than the best is left out
 _MOST_STRETCH = math.log(1.3)
+_GAIN = 0.99  # a step that leaves more than this share of the squared miss is creeping towards a fold
 _SHARES = 2.0 ** -np.arange(8)
 _IMPOSSIBLE = 38.0**2
 
@@ -72,15 +73,20 @@ class LocalCoordinates:
                 break
             move = miss[:, open_] / self.scales
             if number >= _CHORDS:
-                slopes = np.nan_to_num(self._slopes(u[:, open_], miss[:, open_] + wanted[:, open_])) + 1e-12 * np.eye(
-                    len(move)
+                slopes = np.nan_to_num(self._slopes(u[:, open_], miss[:, open_] + wanted[:, open_]))
+                move = np.linalg.solve(slopes + 1e-12 * np.eye(len(move)), miss[:, open_].T[..., None])[..., 0].T
+            for shares in (_SHARES[:1], _SHARES[1:])[
+                : 1 + (number >= _CHORDS)
+            ]:  # the whole step, then all shorter ones
+                trials = u[:, open_, None] - (self.directions @ move)[..., None] * shares
+                now = (
+                    self._informed(trials.reshape(len(u), -1)).reshape(len(move), len(open_), -1)
+                    - wanted[:, open_, None]
                 )
-                move = np.linalg.solve(slopes, miss[:, open_].T[..., None])[..., 0].T
-            for share in _SHARES[: 1 if number < _CHORDS else None]:
-                trial = u[:, open_] - share * self.directions @ move
-                now = self._informed(trial) - wanted[:, open_]
-                better = np.square(now).sum(axis=0) < np.square(miss[:, open_]).sum(axis=0)
-                u[:, open_[better]], miss[:, open_[better]] = trial[:, better], now[:, better]
+                squares = np.nan_to_num(np.square(now).sum(axis=0), nan=np.inf)
+                better = squares.min(axis=1) < _GAIN * np.square(miss[:, open_]).sum(axis=0)
+                rows, best = np.flatnonzero(better), squares.argmin(axis=1)[better]
+                u[:, open_[rows]], miss[:, open_[rows]] = trials[:, rows, best], now[:, rows, best]
                 open_, move = open_[~better], move[:, ~better]
                 if not len(open_):
                     break

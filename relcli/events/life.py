@@ -19,7 +19,7 @@ from relcli.errors import InputError
 from relcli.estimators.estimate import Estimate, PerformanceFunction
 from relcli.estimators.importance import fitted_to
 from relcli.estimators.mixture import MixtureComponent
-from relcli.estimators.subset import simulate_subsets
+from relcli.estimators.subset import CHAIN_COST, simulate_subsets
 from relcli.events.event import Event, Locate, Samples
 from relcli.events.evidence import ConditionedSpace, LocalCoordinates
 from relcli.events.scenarios import Scenario, Tree, holding, joint_in
@@ -482,4 +482,5 @@ class WholeLife(PerformanceFunction):
                 both = np.maximum(early, g[:, survived:].min(axis=1)) if self.fails else early
                 values[part], first[part] = event.joined(both, values[part]), (g < 0).argmax(axis=1)
             event.count(lives.count, lives.evaluations, lives.undefined)
+        event.space.clock.now += u.shape[1] * CHAIN_COST * (2 + self.dimension / 2)
         return np.where(log_weights > _RULED_OUT, values, np.inf), log_weights, first

@@ -197,7 +197,9 @@ class AutoRun:
         if other.method != "subset" or not weighed.pf:
             return
         apart = other.pf is not None and (other.ci[1] < low or other.ci[0] > high)
-        if other.pf is None or (weighed.pf > other.pf if apart else not missed and weighed.reaches(other.cov or 0)):
+        is_rough = Code.UNSETTLED in dict(other.warnings) and weighed.cov < (other.cov or 0)
+        is_better = not missed and (is_rough or weighed.reaches(other.cov or 0))
+        if other.pf is None or (weighed.pf > other.pf if apart else is_better):
             self.current = weighing
             self.strategy.append(
                 Decision("is", "Its estimate is kept, being the " + ("higher." if apart else "more precise."))

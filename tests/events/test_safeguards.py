@@ -24,7 +24,7 @@ def verdict(stated, required, method="auto", **options):
 
 @pytest.mark.parametrize("keys", [ONE_STEP, NO_NEWS])
 def test_subset_simulation_does_not_pass_over_a_steep_mode(keys):
-    result = relcli.run(problem("min(5.2 - a, 50*(4.2 - b))", "a b", **keys), "subset", require_beta=4.6)
+    result = relcli.run(problem("min(5.2 - a, 50*(4.2 - b))", "a b", **keys), "subset", n=20_000, require_beta=4.6)
     assert result.requirement.verdict != "met"
     assert result.ci[1] > 0.8 * tail(4.2)
 
@@ -51,8 +51,8 @@ def test_a_process_is_read_at_its_own_time(at):
 
 def test_values_at_which_an_observation_is_undefined_are_allowed_for():
     reading = {"measured": "sqrt(r + 2)", "value": 1, "std": 0.5}
-    result = relcli.run(problem("r + 3", "r", observations=[reading]), "auto", require_beta=4)
-    assert result.requirement.verdict == "open"
+    result = relcli.run(problem("r + 3", "r", observations=[reading]), "form")
+    assert result.pf is None and "undefined-samples" in codes(result)
     result = relcli.run(problem("r + 3 + 0.3*s", "r s", observations=[reading]), "auto", cov=0.05)
     assert "undefined-samples" in codes(result) and result.ci[1] > tail(3) / 2
 

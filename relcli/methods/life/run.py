@@ -294,7 +294,8 @@ class LifeSubsets(LifeCount):
             plain, self.tally = self.tally, None
         assert plain is not None
         draws, whole = Draws(options.seed, Stream.SUBSET), float(plain.so_far[1, 0]) / plain.samples
-        size = max(options.n // _LEAST_RUNS, 100) if options.n and not target else event.level_size
+        size = max(options.n // _LEAST_RUNS, 100) if options.n else event.level_size
+        size = min(size, event.level_size) if target else size
         shares, samples, most = [], plain.samples, options.n or self.effort.most_samples or math.inf
         started = event.space.clock.now
         for run in count(1):
@@ -307,7 +308,7 @@ class LifeSubsets(LifeCount):
             sums = ratio_sums(so_far, np.ones((run, 1))), ratio_sums(first, 1 - so_far + first)
             self.tally = plain._replace(samples=samples, so_far=sums[0], in_step=sums[1]) if run > _IN_VAIN else None
             options.progress(run, max(run, _LEAST_RUNS), f"run {run}")
-            is_spent = event.space.clock.now - started > _MOST_WORK or samples >= most
+            is_spent = event.space.clock.now - started > WORK or samples >= most
             if (run > _IN_VAIN and not first.any()) or (
                 run >= _LEAST_RUNS and (not target or is_spent or self.estimate.reaches(target))
             ):
