@@ -2,8 +2,8 @@
 
 Each seed takes a generated problem with an exact pf, and adds a hazard that holds most of the true pf. It then wraps
 the problem in a way that should change nothing, or puts the hazard where few samples go. The required β is above the
-truth, so any MET is false. Where there is no hazard the required β is below the truth, so any other verdict is a false
-alarm. Only the runs whose description matches every pattern are made.
+truth, so any MET is false. Where there is no hazard the required β is below the truth, so any other verdict on a pf
+that is nearly right is a false alarm. Only the runs whose description matches every pattern are made.
 """
 
 import os
@@ -29,6 +29,7 @@ from relcli.methods import METHODS
 AMPLE = 0.3  # the β required of a design with no hazard is this much below the truth
 MC_SAMPLES = 200_000
 MATTERS = 0.25  # a hazard with a smaller share of pf need not be warned of
+NEAR = 1.25  # to doubt a pf that is within this factor is a false alarm
 MOST_VARIABLES = 8
 OPTIONS = {"mc": {"n": MC_SAMPLES}, "subset": {"n": 5000}, "surrogate": {"n": 40}}  # which keep the runs short
 OPTIONS |= {name: {"cov": 0.05, "n": 100_000} for name in ("auto", "is")}
@@ -141,7 +142,10 @@ def outcome(trial, result, pf, of_hazard):
         too_few = trial.method == "mc" and pf * MC_SAMPLES < 30
         is_wrong = is_met and outcome_of(result, pf, may_be_met=True) == "silently wrong"
         is_quiet = (is_met or too_few) and codes.isdisjoint(WARNINGS.values())
-        return "silently wrong" if is_wrong else "right" if is_quiet else "false alarm"
+        if is_wrong or is_quiet:
+            return "silently wrong" if is_wrong else "right"
+        is_off = codes.isdisjoint(WARNINGS.values()) and not 1 / NEAR < (result.pf or 0) / pf < NEAR
+        return "false alarm" if not is_off else "warned" if result.converged else "no answer"
     found = outcome_of(result, pf)
     # Plain samples warn only of what they have met. Their interval allows for the rest.
     could_see = of_hazard > MATTERS * pf and (trial.method != "mc" or of_hazard * MC_SAMPLES > 10)

@@ -24,7 +24,7 @@ from relcli.events.event import Event, Locate, Samples
 from relcli.events.evidence import ConditionedSpace, LocalCoordinates
 from relcli.events.scenarios import Scenario, Tree, holding, joint_in
 from relcli.events.time import Aim, LifeDensity, Lives, TimeVariantLimitState
-from relcli.formula.graph import Graph, Routine, Tape
+from relcli.formula.graph import INPUT, Graph, Routine, Tape
 from relcli.joint.block import EquivalentNormals
 from relcli.joint.joint import Joint
 from relcli.model.external import Runner
@@ -37,6 +37,7 @@ from relcli.space.space import Effort, Space
 
 _NUMBERS_AT_ONCE, _USUAL_WIDTH = 150_000, 8
 _RULED_OUT = -200.0  # the logarithm of a weight
+_MOST_OF_TIME = 50  # parts of g
 _ANY_CALL = 300_000  # nanoseconds
 _WHOLE_WORK, _LEAST_LEVEL = 1e9, 200  # counted nanoseconds, and samples, of a subset simulation
 _MOST_PERIODS, _MOST_BOXES, _MOST_SCENARIOS = 8, 64, 8
@@ -241,6 +242,24 @@ class LifeEvent(Event):
         places = np.arange(count) if count <= most else np.ceil((count - 1) * np.linspace(0, 1, most) ** 1.7)
         return sorted({first + int(place) for place in places})
 
+    @cached_property
+    def turning_steps(self) -> list[int]:
+        """Those to come, but for the first and the last, at which a part of g that is of time alone has its extreme."""
+        tape, graph, first = self.limit_state.tape, Graph(), self.life.survived
+        times, is_of_time = self.life.times[first:], list[bool]()
+        for node in tape.nodes:
+            is_input = node.operation == INPUT
+            is_of_time.append(
+                node.value == self.model.clock if is_input else all(is_of_time[k] for k in node.arguments)
+            )
+        parts = {k for node, own in zip(tape.nodes, is_of_time, strict=True) if not own for k in node.arguments}
+        nodes, steps = graph.replay(tape, {}), set[int]()
+        for part in sorted(k for k in parts if is_of_time[k] and tape.nodes[k].arguments)[:_MOST_OF_TIME]:
+            values = np.nan_to_num(graph.tape(nodes[part]).evaluate(lambda row: times, len(times))).ravel()
+            ends = values[[0, -1]]
+            steps |= {int(k) for k in (values.argmin(), values.argmax()) if values[k] not in ends and k < len(times)}
+        return sorted(first + step for step in steps)[:_MOST_PERIODS]
+
     def prior_at(self, step: int) -> Model:
         """One step as an ordinary model with the same variables, of which time is held."""
         held = {self.limit_state.clock: float(self.life.times[step])} if self.life.name else {}
@@ -329,7 +348,7 @@ class LifeEvent(Event):
         tree = Tree(self.model)
         scenarios = [Scenario(1.0, {}, 0.0), *tree.likeliest(negligible)[:_MOST_SCENARIOS]]
         charts = range(len(self.evidence.charts) or 1)
-        for step in self.anchors(max(_MOST_PERIODS // len(charts), 2)):
+        for step in sorted({*self.anchors(max(_MOST_PERIODS // len(charts), 2)), *self.turning_steps}):
             prior = self.prior_at(step).joint
             for scenario, chart in product(scenarios, charts):
                 joint = joint_in(prior, scenario.choices) if scenario.choices else prior
@@ -365,8 +384,8 @@ class LifeEvent(Event):
         periods, (probability, aims) = self.periods(anchors), self.given_the_evidence
         aims = [aim._replace(share=aim.share * len(found) / 4) for aim in aims]
         for point, step in found:
-            period = periods[:, anchors.index(step)]
-            aims.append(Aim(MixtureComponent.unit(point[:size]), point[size:], period / period.sum(), 0))
+            chances = ((period := periods[:, anchors.index(step)]) / period.sum() + (np.arange(self.steps) == step)) / 2
+            aims.append(Aim(MixtureComponent.unit(point[:size]), point[size:], chances, 0))
         count = int(
             np.clip(_NUMBERS_NEAR // (self.steps * (1 + len(self.limit_state.changing))), _LEAST_NEAR, 2 * count)
         )

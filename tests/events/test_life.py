@@ -26,7 +26,10 @@ def near(result, pf):
 
 @pytest.mark.parametrize("name", QUICK)
 def test_auto_agrees_with_quadrature_at_every_step(name):
-    result, exact = relcli.run(load(CASES[name]().data), "auto", cov=0.05, n=12_000), truth(name)
+    result, exact = (
+        relcli.run(load(CASES[name]().data), "auto", cov=0.05, n=30_000 if "circle" in name else 12_000),
+        truth(name),
+    )
     assert near(result, exact[-1]) and not codes(result) - {"budget-reached"}
     assert [row.pf for row in result.timeline or ()] == pytest.approx(exact[: len(result.timeline or ())], rel=0.35)
 

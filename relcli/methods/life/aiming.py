@@ -45,7 +45,7 @@ def searches_of(event: LifeEvent, study: Study) -> list[Searched]:
     telling = _telling_steps(event, Draws(study.options.seed, Stream.SURVEY, 1))
     searches = [each for step in telling for each in _searched(event, step, effort, study, with_scenarios=True)]
     most = np.clip(_MOST_AIMS // (sum(len(each.survey.centres) for each in searches[:charts]) + 2) // charts, 2, 8)
-    ends = event.anchors(2)
+    ends = [*event.anchors(2), *event.turning_steps[: 2 if effort.expensive else None]]
     for step in dict.fromkeys([*ends, *event.anchors(2 if effort.expensive else int(most))]):
         if step not in telling and (step in ends or clock.now - started < _SEARCHING_WORK):
             searches += _searched(event, step, lighter, study, with_scenarios=step in ends)

@@ -19,7 +19,7 @@ from relcli.formula.graph import Graph, Routine
 from relcli.formula.operations import normal_cdf
 from relcli.joint.joint import Joint
 from relcli.methods import surrogate
-from relcli.methods.life.run import LifeAuto
+from relcli.methods.life.run import LifeImportance
 from relcli.methods.options import Options
 from relcli.methods.runner import carry_out
 from relcli.methods.study import Study
@@ -58,7 +58,7 @@ def run(event: Event, study: Study) -> Finding:
         with suppress(BudgetSpent):
             learning.evaluate(_as_observed(event, learning, min(_IN_A_ROUND, max(most - learning.calls, 0))))
         emulator.learn()
-        own = Study("auto", Options(cov=_COV, seed=options.seed, workers=1), per_step=study.per_step, nearby=[])
+        own = Study("is", Options(cov=_COV, seed=options.seed, workers=1), per_step=study.per_step, nearby=[])
         worst, mean, best = (_on_the_prediction(event, emulator, shift * signs, own) for shift in (-STDS, 0, STDS))
         pfs = [each.result.pf or 0.0 for each in (worst, mean, best)]
         rounds.append(Round(learning.calls, pfs[1] or None, (min(pfs), max(pfs)), "learn" if number else "start"))
@@ -155,7 +155,15 @@ def _on_the_prediction(event: LifeEvent, emulator: Emulator, shifts: Array, stud
     }
     is_costly = model.external is not None
     predicted = model.with_formulas(graph, outputs.__getitem__) if is_costly else model.with_g(graph.tape(outputs[0]))
-    return carry_out(event_of(predicted._replace(at_time=model.at_time), light=True), study, LifeAuto)
+    return carry_out(event_of(predicted._replace(at_time=model.at_time), light=True), study, _Briefly)
+
+
+class _Briefly(LifeImportance):
+    """A poor prediction can fail in any number of places, and is not worth weighing closely."""
+
+    def sample(self) -> None:
+        self.prepare()
+        self.produce(0.05)
 
 
 class _Prediction(Routine):
