@@ -172,7 +172,7 @@ def calibrate(
     **options: Unpack[Settings],
 ) -> "Calibration":
     """Find the factors that bring the weighted cases nearest to a target. `vary` is as for `optimise`."""
-    from relcli.design import calibrate as calibrator
+    from relcli.design import optimise as calibrator
     from relcli.design.betas import varied_in
     from relcli.problem.tabular.cases import read_cases
 

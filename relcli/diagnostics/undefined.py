@@ -1,7 +1,7 @@
 """Allows for points where g or an observed quantity is undefined. Samples that aim at failure may miss most of them.
 
-The sampler gives them no weight, as though the observation had ruled them out, though nothing says that it does. Their
-weight can be as much as that of the values which fit best.
+Where an observed quantity is undefined, the sampler gives no weight, as though the observation had ruled those values
+out. Nothing says that it does, and their weight can be as much as that of the values which fit best.
 """
 
 import math

@@ -4,8 +4,9 @@ Many planes are sampled, with one of them made to fail in each sample. That is O
 for a union of half-spaces, whose relative error does not grow as pf falls. Each sample is also followed exactly along
 the direction that the planes share, which removes most of the noise where they are strongly correlated.
 
-Each variable is drawn inside its limits given those before it, so the relative error stays small however small the
-probability is. The correlation matrix may be singular, as it is when there are more components than variables.
+A few planes give multinormal probabilities, by Genz's method. Each variable is drawn inside its limits given those
+before it, so the relative error stays small however small the probability is.
+The correlation matrix may be singular, as it is when there are more components than variables.
 """
 
 import math

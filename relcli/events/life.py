@@ -2,8 +2,9 @@
 
 A point of one step has the coordinates v, which the evidence leaves of the fixed ones, and then one for each path.
 
-Its coordinates are those of the model's u, and after them the fixed coordinates of the observed paths. Where there are
-measurements, the lasting ones are those of a chart.
+A step is also an ordinary event, so that FORM's iteration and its survey serve there too. Its coordinates are then
+those of the model's u, and after them the fixed coordinates of the observed paths. Where there are measurements, the
+lasting ones are those of a chart.
 """
 
 import math

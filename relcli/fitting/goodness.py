@@ -1,6 +1,7 @@
-"""Anderson and Darling's test, with a p-value from samples that are drawn, rounded, censored and fitted like the data.
+"""How well a fit suits its sample: plotting positions, and Anderson and Darling's test.
 
-A rounded or censored value stands for a range. Each is given a place in its range, evenly by the fit's probability.
+The p-value is from samples that are drawn, rounded, censored and fitted like the data. A rounded or censored value
+stands for a range. Each is given a place in its range, evenly by the fit's probability.
 """
 
 import math
@@ -10,11 +11,10 @@ import numpy as np
 
 from relcli.fitting.bootstrap import SEED, drawn, refitted
 from relcli.fitting.climb import climb
-from relcli.fitting.estimate import Estimation
+from relcli.fitting.estimate import Estimation, Standard
 from relcli.fitting.fit import Goodness, Sample
 from relcli.fitting.forms import log_tails
 from relcli.fitting.moments import matched, summary
-from relcli.fitting.standard import Standard
 from relcli.numerics.arrays import Array, log_complement, quiet
 
 _FEWEST_ABOVE, _THRESHOLDS = 5, 120

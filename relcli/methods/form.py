@@ -21,9 +21,8 @@ from relcli.numerics.arrays import length
 from relcli.results.first_order import FormResult, Plane
 from relcli.results.result import NoAnswer, Status
 from relcli.search.iteration import Search, Step
-from relcli.search.record import alpha_in_u, design_point_of, importance_at, iteration_of
 from relcli.search.safeguards import JUMP
-from relcli.search.start import first_search
+from relcli.search.start import alpha_in_u, design_point_of, first_search, importance_at, iteration_of
 from relcli.search.survey import Survey
 from relcli.space.space import Space
 

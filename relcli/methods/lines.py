@@ -1,10 +1,7 @@
 """Line sampling and directional sampling: pf is the mean, over lines, of the pf along each.
 
-The lines run parallel to a design point's direction, or out from the median in random directions.
-
-The method is that of Koutsourelakis, Pradlwarter and Schuëller (2004).
-
-The method is that of Deák (1980) and Bjerager (1988).
+The lines run parallel to a design point's direction (Koutsourelakis, Pradlwarter and Schuëller 2004), or out from the
+median in random directions (Deák 1980; Bjerager 1988).
 """
 
 import math

@@ -18,8 +18,7 @@ from relcli.notices import Code, Notice
 from relcli.results.result import Interrupted, Named, NoAnswer, Status, by_variable, record
 from relcli.results.sampled import INTERRUPTED, SampledResult
 from relcli.sampling.blocks import keep_freed_memory
-from relcli.search.record import design_point_of, importance_at
-from relcli.search.start import search_from
+from relcli.search.start import design_point_of, importance_at, search_from
 from relcli.space.space import Space
 from relcli.surrogate.emulator import Emulator, Predicted
 from relcli.surrogate.learning import Learning, Round, Weighed, guided, learning_for

@@ -150,7 +150,7 @@ def _read_named(reader: Reader, draft: Draft, section: str, name: str, entry: En
     if section == "model":
         draft.outputs.append(name)
     elif section == "define":
-        from relcli.problem.sections.definitions import read_definition
+        from relcli.problem.sections.names import read_definition
 
         read_definition(reader, draft, name, entry)
     elif section == "tables":

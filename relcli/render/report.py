@@ -11,7 +11,7 @@ from relcli.methods import METHODS
 from relcli.methods.mc import McResult
 from relcli.model.model import Model
 from relcli.notices import Code
-from relcli.render import mathml, model_tables, web
+from relcli.render import model_tables, web
 from relcli.render.decisions import optimum_parts
 from relcli.render.description import description_tables
 from relcli.render.document import Cell, Chart, Document, Heading, Table, Text, Verdict
@@ -226,13 +226,13 @@ def _side_by_side(results: list[Result]) -> Table:
 def _equations(model: Model) -> Iterator[str]:
     if model.system is not None:
         for name, formula in model_tables.components_of(model.system).items():
-            yield mathml.equation("g", formula, name) + mathml.unit(model_tables.unit_of_g(model, name))
+            yield web.equation("g", formula, name) + web.unit(model_tables.unit_of_g(model, name))
     else:
-        yield mathml.equation("g", model.limit_state.formula) + mathml.unit(model_tables.unit_of_g(model))
+        yield web.equation("g", model.limit_state.formula) + web.unit(model_tables.unit_of_g(model))
     for name, formula in model.definitions.items():
         ends = model.brackets.get(name)
-        typeset = mathml.implicit(name, formula, ends) if ends else mathml.equation(name, formula)
-        yield typeset + mathml.unit(model_tables.unit_of(model, name))
+        typeset = web.implicit(name, formula, ends) if ends else web.equation(name, formula)
+        yield typeset + web.unit(model_tables.unit_of(model, name))
 
 
 def _working(view: View, result: Result, with_additions: bool) -> Document:

@@ -1,6 +1,7 @@
-"""Samples of g by NumPy, or of an external model, a block at a time.
+"""Draws blocks of samples, runs the tape from draws to g on them with NumPy or an external model, and keeps a tally.
 
-The samples are the same as with the whole factor, but for rounding.
+A field with a recurrence is written element by element, so that a kernel needs no matrix for it. Its samples are the
+same as with the whole factor, but for rounding.
 """
 
 import math

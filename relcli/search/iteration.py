@@ -1,4 +1,4 @@
-"""FORM's iteration as lectures teach it (Rackwitz and Fiessler), in the notation of docs/methods.md.
+"""FORM's iteration as lectures teach it (Rackwitz and Fiessler 1978), in the notation of docs/methods.md.
 
 This loop makes every search. The safeguards only step in where the lecture's step fails or makes no progress.
 """

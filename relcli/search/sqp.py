@@ -1,13 +1,10 @@
-"""The safeguarded step: sequential quadratic programming along the surface g = 0.
+"""The safeguarded step: sequential quadratic programming along the surface g = 0, and at its corners.
 
 Every trial is brought back onto the surface and kept only if it is nearer the origin, so the search cannot cycle and
-needs no merit function. At a kink, each smooth piece of g that blocks the way becomes a constraint of its own.
+needs no merit function. At a kink or a knot, each smooth piece of g that blocks the way is a constraint of its own.
 
-Every trial is brought back onto the surface and kept only if it is nearer the origin, so the search cannot cycle and
-needs no merit function. At a kink, each smooth piece of g that blocks the way becomes a constraint of its own.
-
-Each sort is taken in one order, which loses nothing where its elements are alike. The branches, and that order, are
-then so many smooth conditions, and the nearest point that meets their tangent planes is found again and again.
+Where many branches must all fail, each sort is taken in one order, which loses nothing if its elements are alike. The
+nearest point that meets the tangent planes of the branches, and of that order, is then found again and again.
 """
 
 from __future__ import annotations

@@ -1,7 +1,8 @@
-"""Starts a search: from the user's point, or from one that the survey has found.
+"""Starts a search, from the user's point or from one that the survey has found, and records it as the user sees it.
 
-They go to the nearest point of the tangent plane (Hasofer, Lind, Rackwitz and Fiessler), and are halved until they
-lower the merit ½|u|² + c|g|. Where the surface is too curved for that, they learn its bend from the gradients so far.
+For an external model, whose values are dear and have few digits, the steps go to the nearest point of the tangent plane
+(Hasofer, Lind, Rackwitz and Fiessler). They are halved until they lower the merit ½|u|² + c|g|. Where the surface is
+too curved for that, they learn its bend from the gradients so far.
 """
 
 import math
@@ -15,9 +16,12 @@ from relcli.formula.elements import by_vector
 from relcli.formula.tokens import normal_name
 from relcli.formula.vectors import SORT
 from relcli.joint.correlation import is_positive_definite
+from relcli.joint.joint import Joint
 from relcli.model.limit_state import BudgetSpent, Point
+from relcli.numerics import normal
 from relcli.numerics.arrays import Array, at, length
-from relcli.results.result import NoAnswer, Status
+from relcli.results.first_order import DesignPoint, EquivalentNormal, Iteration
+from relcli.results.result import Named, NoAnswer, Status, by_variable
 from relcli.search.iteration import Safeguards, Search, Step, iterate
 from relcli.search.safeguards import ExactSafeguards
 from relcli.space.space import Space
@@ -33,6 +37,7 @@ _MERIT_SLACK = 1e-4  # lets the last, tiny step through that same rounding
 _MOST_PLAIN_STEPS = 6  # a mildly curved surface takes no more
 _SHARPEST = 1e5
 _DAMPING = 0.2  # Powell's, which keeps the learnt matrix positive definite
+_AT_THE_ORIGIN = 1e-3  # a point nearer than this has no direction of its own
 
 
 class LinearisedSteps:
@@ -191,3 +196,52 @@ def _starting_point(space: Space, given: Mapping[str, float]) -> Point:
             )
         x[index] = value
     return space.point_at_x(x)
+
+
+def iteration_of(joint: Joint, step: Step) -> Iteration:
+    start, normals = step.start, step.start.normals
+    z = normals.own_part(normals.u)
+    alpha = normals.own_part(start.unit_normal) if start.usable else np.full(len(start.x), np.nan)
+    joined = {name for copula in joint.copulas for name in copula.variables[1:]}
+    return Iteration(
+        point=by_variable(joint, start.x),
+        equivalent_normal=Named(
+            (variable.name, _equivalent_normal(float(z[row]), float(start.x[row]), float(normals.std[row])))
+            for row, variable in enumerate(joint.variables)
+            if (not variable.is_normal or variable.name in joined)
+            and variable.distribution.lower < variable.distribution.upper
+        ),
+        gradient=by_variable(joint, normals.with_later_blocks(start.d)),
+        gradient_norm2=start.norm * start.norm,
+        alpha=by_variable(joint, alpha),
+        next_point=by_variable(joint, step.end.x),
+        g=step.end.g,
+        beta=step.beta,
+        step=step.kind,
+    )
+
+
+def _equivalent_normal(z: float, x: float, std: float) -> EquivalentNormal:
+    phi = normal.pdf(z)
+    return EquivalentNormal(normal.cdf(z), phi / std if std else math.inf, z, phi, x - z * std, std)
+
+
+def beta_at(space: Space, point: Point) -> float:
+    return space.side * length(point.u) + 0.0
+
+
+def alpha_in_u(space: Space, point: Point) -> Array:
+    """It is taken from the point, which also holds at a corner, where the gradient does not."""
+    beta = beta_at(space, point)
+    return -point.u / beta if abs(beta) > _AT_THE_ORIGIN else point.unit_normal
+
+
+def design_point_of(space: Space, point: Point) -> DesignPoint:
+    alpha = point.normals.own_part(alpha_in_u(space, point))
+    return DesignPoint(beta_at(space, point), by_variable(space.joint, point.x), by_variable(space.joint, alpha))
+
+
+def importance_at(space: Space, point: Point) -> Named[float]:
+    """Der Kiureghian's γ², which is α² for independent variables."""
+    gamma = point.normals.gradient_in_z(alpha_in_u(space, point))
+    return by_variable(space.joint, space.joint.importance(gamma))

@@ -10,7 +10,7 @@ from relcli.formula.derivatives import Expansion
 from relcli.formula.graph import Graph
 from relcli.formula.parser import parse
 from relcli.formula.tokens import COMPOSITES
-from relcli.render.mathml import equation
+from relcli.render.web import equation
 from tests.support import codes, normal, problem
 
 

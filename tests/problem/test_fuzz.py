@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from relcli.errors import InputError
 from relcli.formula.tokens import ARITIES
 from relcli.problem.problem import from_bytes, model_of
-from relcli.render.mathml import equation
+from relcli.render.web import equation
 from relcli.reporting.description import describe
 from tests.support import normal
 

@@ -11,7 +11,7 @@ import pytest
 
 import relcli
 from relcli.formula.parser import parse
-from relcli.render.mathml import equation
+from relcli.render.web import equation
 from tests.external.models import command_model
 from tests.support import PROBLEMS, normal
 

@@ -11,7 +11,7 @@ from scipy import optimize
 
 import relcli
 from relcli.formula.parser import parse
-from relcli.render import mathml
+from relcli.render import web
 from tests.support import PROBLEMS, normal, shipped
 
 # β = 15 / √(9 + 16) = 3, and R has 9/25 of the importance.
@@ -85,12 +85,12 @@ def test_a_field_is_drawn(cli, text, title):
     ],
 )
 def test_mathematics(formula, read):
-    assert re.sub("<.*?>", "", mathml.equation("g", parse(formula, ["R", "Q"], tables=["gamma"]))) == read
+    assert re.sub("<.*?>", "", web.equation("g", parse(formula, ["R", "Q"], tables=["gamma"]))) == read
 
 
 @pytest.mark.parametrize(("formula", "read"), [("h + a = b", "h+a=b"), ("h - b", "h−b=0")])
 def test_an_equation_has_its_bracket(formula, read):
-    text = re.sub("<.*?>", "", mathml.implicit("h", parse(formula, two_sides=True), ("0.1", "2*b")))
+    text = re.sub("<.*?>", "", web.implicit("h", parse(formula, two_sides=True), ("0.1", "2*b")))
     assert text.startswith(read + ",")
     assert text.endswith("0.1≤h≤2·b")
 

@@ -15,7 +15,7 @@ from relcli.events.life import LifeEvent
 from relcli.events.time import Aim, Lives, Paths, TimeVariantLimitState
 from relcli.formula.operations import normal_cdf
 from relcli.methods import form
-from relcli.methods.life import aiming
+from relcli.methods.life import importance
 from relcli.methods.life.run import LifeImportance
 from relcli.methods.options import Options
 from relcli.methods.study import Study
@@ -27,8 +27,7 @@ from relcli.results.first_order import FormResult
 from relcli.results.result import NoAnswer, Result, Status, finite
 from relcli.search.branches import common_point
 from relcli.search.lines import REACH
-from relcli.search.record import alpha_in_u, beta_at
-from relcli.search.start import search_from
+from relcli.search.start import alpha_in_u, beta_at, search_from
 from relcli.space.space import Space
 
 _WORK, _FOLLOWING_WORK = 1.5e9, 1e9  # counted nanoseconds
@@ -57,7 +56,7 @@ def run(event: Event, study: Study) -> Finding:
         return Finding(replace(nothing, no_answer=NoAnswer(f"FORM cannot take {why}. Use --method auto.")))
     if life.conditions and not (effort.expensive and life.survived):
         event.refuse_impossible_evidence()
-    searches = aiming.searches_of(event, study) if study.wants_check(effort) or not effort.expensive else []
+    searches = importance.searches_of(event, study) if study.wants_check(effort) or not effort.expensive else []
     region, ways = FailureRegion(searches), _ways(event, searches)
     integrated = _integrated(event, ways, study) if ways else None
     if integrated is None or not (pf := integrated.estimate.pf):
@@ -181,7 +180,7 @@ def _integrated(event: LifeEvent, ways: list[_Tangent], study: Study) -> LifeImp
         point = point - alpha * (min(max(way.beta[step], 0), REACH) + alpha @ point)
         shares = periods[:, period] / periods[:, period].sum()
         aims.append(Aim(MixtureComponent.unit(point[:size]), point[size:], shares, period))
-    run.adapt(aiming.with_fast_coordinates(flat, aims + flat.given_the_evidence[1], anchors), periods)
+    run.adapt(importance.with_fast_coordinates(flat, aims + flat.given_the_evidence[1], anchors), periods)
     run.weigh(_COV, run.limit(_WORK), rows=False)
     return run
 

@@ -18,7 +18,7 @@ from relcli.events.life import Levels, LifeEvent
 from relcli.methods import METHODS
 from relcli.methods.auto import AutoResult, AutoRun
 from relcli.methods.importance import BELOW_THE_LEVELS, NO_REGION, TOO_MANY_REGIONS, findings
-from relcli.methods.life import aiming, posterior
+from relcli.methods.life import importance, posterior
 from relcli.methods.life.importance import ImportanceSampler, LifeTally, Proposal, ratio_of, ratio_sums
 from relcli.methods.options import Options
 from relcli.methods.runner import Run, carry_out, common_fields, estimator
@@ -239,15 +239,15 @@ class LifeImportance(LifeCount):
             self.trial, self.is_common = like.trial, like.is_common
             return "It samples where a run with nearly the same numbers did."
         draws = Draws(self.options.seed, Stream.ADAPTATION)
-        self.searches = self.searches or aiming.searches_of(event, self.study)
+        self.searches = self.searches or importance.searches_of(event, self.study)
         if not (self.effort.expensive and event.steps > 1 and any(each.survey.centres for each in self.searches)):
             self.levels = event.by_levels(draws, event.level_size, self.effort.least_pf)
-        self.adapt(*aiming.first_proposal(event, self.searches, self.levels, draws))
+        self.adapt(*importance.first_proposal(event, self.searches, self.levels, draws))
         nearby.append(self)
         return findings([each.survey for each in self.searches], self.regions)
 
     def adapt(self, proposal: Proposal, periods: Array) -> None:
-        self.proposal, self.trial = aiming.adapted(self.event, proposal, periods, self.options.seed)
+        self.proposal, self.trial = importance.adapted(self.event, proposal, periods, self.options.seed)
         self.is_common = self.trial.pf > _COMMON
 
     def produce(self, share: float = 1.0) -> None:

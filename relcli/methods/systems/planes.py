@@ -30,8 +30,7 @@ from relcli.numerics.arrays import Array, quiet
 from relcli.results.first_order import FormResult, FosmResult, Iteration, Plane, SormResult, SystemResult
 from relcli.results.result import Deferred, Named, NoAnswer, Result, Status, by_variable, finite, signed_beta
 from relcli.search.iteration import Step
-from relcli.search.record import iteration_of
-from relcli.search.start import first_search
+from relcli.search.start import first_search, iteration_of
 from relcli.search.survey import Survey
 from relcli.space.space import LIGHT, Space
 

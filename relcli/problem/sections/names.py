@@ -14,18 +14,48 @@ from relcli.formula.parser import Formula
 from relcli.formula.tokens import FormulaError
 from relcli.formula.vectors import Term
 from relcli.joint.variable import Variable
+from relcli.problem import keys
 from relcli.problem.draft import Draft, VariableDraft
 from relcli.problem.overrides import Target, restate
 from relcli.problem.scope import Scope, in_order_of_need
 from relcli.problem.sections.distribution import distribution_of
 from relcli.problem.sections.layout import length_of, size_of
 from relcli.problem.source import MAX_ELEMENTS, AlreadyReported, Faults, Refusal
+from relcli.problem.yaml.reading import Entry, Reader
+from relcli.problem.yaml.tree import Entries, Items
 
 if TYPE_CHECKING:
     from relcli.joint.conditional import Conditional
     from relcli.model.table import LookupTable
 
+_SHAPE = '{solves: "x = cos(x)", between: [0, 1]}, or {formula: b * h, unit: mm2}'
+_SPELLINGS = keys.spellings(keys.DEFINITION)
 _STANDARD, _SHARED = Normal(0.0, 1.0), "uncertainty of the fit"
+
+
+def read_definition(reader: Reader, draft: Draft, name: str, entry: Entry) -> None:
+    if not isinstance(entry.node, Entries):
+        draft.definitions[name] = reader.equation(entry)
+        return
+    entries = reader.filled(entry.node, _SHAPE, _SPELLINGS)
+    if ("formula" in entries) == ("solves" in entries):
+        raise Refusal(f"give either formula or solves, as in {_SHAPE}.", entry.line)
+    if ("solves" in entries) != ("between" in entries):
+        fix = "the ends of a range that holds one root, as in between: [0.01, 50]"
+        raise Refusal(f"solves and between go together. between gives {fix}.", entry.line)
+    if "holds_in" in entries:
+        stated = reader.named(entries["holds_in"].node, "holds_in: {fck: MPa}")
+        draft.holds_in[name] = {used: reader.text(item) for used, item in stated.items()}
+    if "formula" in entries:
+        value = reader.equation(entries["formula"]._replace(key=entry.key))
+    else:
+        ends = entries["between"].node
+        if not isinstance(ends, Items) or len(ends.items) != 2:
+            raise Refusal("write between: [low, high], with no decimal comma.", entries["between"].line)
+        value = reader.to_solve(entries["solves"])
+        low, high = (reader.value(Entry("between", node.line, node)) for node in ends.items)
+        draft.brackets[name] = low, high
+    draft.definitions[name] = value._replace(unit=reader.text_under("unit", entries))
 
 
 class Names(NamedTuple):
@@ -210,13 +240,14 @@ class _Builder:
         blocks, medians = [], medians_of(self.scope.variables, self.built)
         failed: set[str] = set()
         shared = {vector: self._shared_parameters(vector) for vector in self.scope.shared}
-        for name, keys in self.random.items():
+        for name, parameters in self.random.items():
             with self.faults.collecting(name):
                 if vector_of(name) in failed:
                     raise AlreadyReported
                 failed.add(vector_of(name))
                 stated = self.elements[name]
-                random = {key: self.scope.tape(stated.values[key]) for key in keys} | shared.get(vector_of(name), {})
+                random = {key: self.scope.tape(stated.values[key]) for key in parameters}
+                random |= shared.get(vector_of(name), {})
                 variable, block = build_conditional(stated, self.scope, random, self.changes(name), medians)
                 try:
                     self.built[name] = self._as_fitted(variable)
