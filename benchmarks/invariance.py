@@ -149,11 +149,9 @@ def outcome(trial, result, pf, of_hazard):
     found = outcome_of(result, pf)
     # Plain samples warn only of what they have met. Their interval allows for the rest.
     could_see = of_hazard > MATTERS * pf and (trial.method != "mc" or of_hazard * MC_SAMPLES > 10)
-    if found in ("false MET", "no answer") or not (expected and could_see):
+    if found == "false MET" or not (expected and could_see):
         return found
-    if expected not in codes:
-        return "warned" if found == "warned" else "hazard unwarned"
-    return "right"
+    return "right" if expected in codes else found if found in ("warned", "no answer") else "hazard unwarned"
 
 
 def attempt(trial, most_variables=MOST_VARIABLES):

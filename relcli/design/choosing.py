@@ -1,4 +1,4 @@
-"""The best design among the stock sizes, and from several starts within the ranges."""
+"""The best design among the stock sizes, by descents from several starts within the ranges."""
 
 import math
 from collections.abc import Callable, Sequence

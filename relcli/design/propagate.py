@@ -1,7 +1,7 @@
 """The distribution of g or of any other quantity: its samples, moments, quantiles, histogram and Sobol' indices.
 
-A quantile beyond the plain samples is found from events like any other. Each run of `auto` weighs all that lies beyond a
-threshold, and its failures give the next threshold. The samples between two thresholds are one stratum of the tail.
+A quantile beyond the plain samples is found from events like any other. Each run of `auto` weighs all that lies beyond
+a threshold, and its failures give the next threshold. The samples between two thresholds are one stratum of the tail.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Finds the value of one parameter at which β meets a target."""
+"""Finds the value of one parameter at which β meets a target: first two values around it, and then the root between."""
 
 import math
 from collections.abc import Callable

@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import NamedTuple
 
 from relcli.events.event import Event, Finding
+from relcli.events.kinds import has_scenarios
 from relcli.methods.study import Study
 from relcli.model.limit_state import BudgetSpent
 from relcli.model.model import Model
@@ -42,6 +43,7 @@ DIAGNOSTICS = (
         lambda event, finding: any(each.family in ("tabulated", "mixture") for each in event.model.variables),
     ),
     Diagnostic("tables.beyond_a_table", lambda event, finding: event.model.tables or event.model.brackets),
+    Diagnostic("rare_values.stepped_over", lambda event, finding: event.model.life and has_scenarios(event.model)),
     Diagnostic("never_negative.not_a_margin", lambda event, finding: True),
     Diagnostic("poles.hidden_poles", lambda event, finding: _has_an_operation(event.model, "/", "^", "tan")),
 )

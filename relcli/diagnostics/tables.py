@@ -1,4 +1,4 @@
-"""The warnings about a formula's tables and equations: where they have no value, several, or only a guessed one."""
+"""The warnings about tables, tabulated variables and equations: where they have no value, several, or a guessed one."""
 
 import math
 from collections.abc import Iterator

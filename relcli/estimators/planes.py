@@ -5,8 +5,8 @@ for a union of half-spaces, whose relative error does not grow as pf falls. Each
 the direction that the planes share, which removes most of the noise where they are strongly correlated.
 
 A few planes give multinormal probabilities, by Genz's method. Each variable is drawn inside its limits given those
-before it, so the relative error stays small however small the probability is.
-The correlation matrix may be singular, as it is when there are more components than variables.
+before it, so the relative error stays small however small the probability is. The correlation matrix may be singular,
+as it is when there are more components than variables.
 """
 
 import math

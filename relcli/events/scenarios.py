@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
-from itertools import count, islice
+from itertools import compress, count, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +89,7 @@ class Tree:
     def can_be_sampled_whole(self) -> bool:
         """The scenarios are many, and no value is so rare between likelier ones that samples would step over it."""
         sizes = [len(self._cases[row]) if row in self._cases else 2 for row in self.rows]
-        return math.prod(sizes) > _FEW and not any(map(_has_a_dip, self._cases.values()))
+        return math.prod(sizes) > _FEW and not any(map(dips, self._cases.values()))
 
     def scenarios(self) -> Iterator[Scenario]:
         """The likeliest first. Raises ParameterError if a parameter is out of its range in one."""
@@ -163,10 +163,13 @@ class ScenarioEvent(Event):
             yield Samples.of(np.hstack([x for x, _ in parts]), np.concatenate(weights))
 
 
-def _has_a_dip(cases: list[Case]) -> bool:
+def dips(cases: list[Case]) -> list[Case]:
+    """Those that are rare between likelier ones. No shift of the samples leads to them."""
     ordered = sorted(cases, key=lambda case: case[1].quantile(0.5) if isinstance(case[1], Distribution) else case[1])
     p = np.array([probability for probability, _ in ordered])
-    return bool((p < _DIP * np.minimum(np.maximum.accumulate(p), np.maximum.accumulate(p[::-1])[::-1])).any())
+    return list(
+        compress(ordered, p < _DIP * np.minimum(np.maximum.accumulate(p), np.maximum.accumulate(p[::-1])[::-1]))
+    )
 
 
 def joint_in(joint: Joint, choices: Mapping[int, Choice]) -> Joint:

@@ -1,5 +1,8 @@
-"""Splits a formula into tokens. The signs of printed mathematics and of MATLAB are read as their plain equivalents, and
-what comes with a pasted formula but is no part of it is set aside."""
+"""The words of the formula language, and how a formula is split into them.
+
+The signs of printed mathematics and of MATLAB are read as their plain equivalents, and what comes with a pasted
+formula but is no part of it is set aside.
+"""
 
 import re
 import unicodedata

@@ -181,3 +181,11 @@ def test_auto_keeps_its_fall_backs_over_a_life(monkeypatch):
     monkeypatch.setattr("relcli.methods.life.run.LifeImportance.obstacle", lambda self: (0.02, "It found no region"))
     result = relcli.run(problem("2 - s", "s", time={"end": 3}), "auto", cov=0.05)
     assert result.strategy[-1].method == "mc" and near(result, tail(2)) and len(result.timeline) == 3
+
+
+@pytest.mark.parametrize(("harm", "is_warned"), [(10, True), (0, False)])
+def test_a_rare_value_between_likelier_ones_that_is_renewed(harm, is_warned):
+    d = {"distribution": "discrete", "values": [0, 1, 2], "probabilities": [0.5, 1e-8, 0.5 - 1e-8], "renewed": 1}
+    stated = problem(f"6.5 - s - {harm}*(d == 1) - 0.01*d", {"s": normal(), "d": d}, time={"end": 20})
+    result = relcli.run(stated, "auto", cov=0.1, require_beta=6)
+    assert (result.requirement.verdict != "met", result.ci[1] > 1.9e-7) == (is_warned, is_warned)

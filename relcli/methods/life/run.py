@@ -38,7 +38,7 @@ from relcli.space.space import WORK
 _ROWS = 4  # times the cov of pf: that which every row of the timeline should reach
 _ROWS_WORK, _MOST_WORK = 2e9, 3 * WORK  # counted nanoseconds; the first for each 100 steps
 _PLAIN_WORK = 1e10  # for mc when it is given no number
-_LEAST_SAMPLES, _LEAST_RUNS, _IN_VAIN = 20_000, 10, 2
+_LEAST_SAMPLES, _LEAST_RUNS, _IN_VAIN = 20_000, 20, 2
 _COMMON = 0.05
 _CLEARLY = 3.5  # standard errors
 _FOR_THE_REGION, _FOR_THE_REGION_WORK = 2000, 3e8  # failures; and counted nanoseconds

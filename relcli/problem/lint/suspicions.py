@@ -1,4 +1,4 @@
-"""Signs of a slip: a name that is not used, an angle in degrees, or a g that can never be negative."""
+"""Signs that a file does not mean what was intended, such as an unused name, an angle in degrees or too long a step."""
 
 import math
 import re
