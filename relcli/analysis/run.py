@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from relcli.diagnostics.diagnose import diagnosed
+from relcli.diagnostics import diagnosed
 from relcli.errors import SolverBroken
 from relcli.events.event import Event, Finding
 from relcli.events.kinds import event_of

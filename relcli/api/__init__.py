@@ -9,19 +9,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack, overload
 
 from relcli.analysis.examine import examine
-from relcli.api.caller import (
-    CALLER,
-    MethodName,
-    Resources,
-    Settings,
-    changed,
-    is_a_number,
-    label,
-    running,
-    spelling_out,
-    study_of,
-    target_from,
-)
+from relcli.api import caller
+from relcli.api.caller import CALLER, MethodName, Resources, Settings, label
 from relcli.errors import InputError
 from relcli.methods import METHODS
 from relcli.methods.study import Study
@@ -49,7 +38,7 @@ def run(
     problem: Problem, method: MethodName = ..., *, set: Numbers | None = ..., cases: "Table", sheet: str | None = ...,
     sensitivity: bool = ..., require_beta: float | None = ..., per_step: bool = ..., **options: Unpack[Settings],
 ) -> "Results": ...  # fmt: skip
-@spelling_out(Settings)
+@caller.spelling_out(Settings)
 def run(
     problem: Problem,
     method: MethodName = "form",
@@ -66,13 +55,13 @@ def run(
 
     With `cases`, a file or a list of mappings, there is one result for each row.
     """
-    problem, study = changed(problem, set), study_of(method, options, sensitivity, require_beta, per_step)
+    problem, study = caller.changed(problem, set), caller.study_of(method, options, sensitivity, require_beta, per_step)
     if cases is not None or sheet is not None:
         return _over_cases(problem, study, cases, sheet)
     return _one(problem, study, lambda ready: (problem, examine(problem, ready)))
 
 
-@spelling_out(Settings)
+@caller.spelling_out(Settings)
 def solve(
     problem: Problem,
     name: str,
@@ -93,9 +82,11 @@ def solve(
     """Find the value of `name` that meets one target. It is `solved.value` of the result there."""
     from relcli.design import solve as solver
 
-    problem, study = changed(problem, set), study_of(method, options, sensitivity, require_beta, per_step)
-    target = target_from(beta, pf, reliability)
-    if between is not None and not (len(between) == 2 and all(map(is_a_number, between)) and between[0] < between[1]):
+    problem, study = caller.changed(problem, set), caller.study_of(method, options, sensitivity, require_beta, per_step)
+    target = caller.target_from(beta, pf, reliability)
+    if between is not None and not (
+        len(between) == 2 and all(map(caller.is_a_number, between)) and between[0] < between[1]
+    ):
         raise InputError(f"{label('between')} needs two numbers, the low end first, or the range is empty.")
     if cases is not None or sheet is not None:
         solver.check(problem, name, target, study)
@@ -103,7 +94,7 @@ def solve(
     return _one(problem, study, partial(solver.solve, problem, name, target, between))
 
 
-@spelling_out(Settings)
+@caller.spelling_out(Settings)
 def sweep(
     problem: Problem,
     over: Mapping[str, Iterable[float]],
@@ -118,13 +109,13 @@ def sweep(
     """One result for each value of one name, or for each pair of values of two."""
     from relcli.design import sweep as sweeper
 
-    problem, study = changed(problem, set), study_of(method, options, sensitivity, require_beta, per_step)
+    problem, study = caller.changed(problem, set), caller.study_of(method, options, sensitivity, require_beta, per_step)
     points = sweeper.grid(problem, over)
     show = partial(showing.of_sweep, model_of(problem).as_shown(), changes_of(problem), require_beta, per_step)
     return _series(problem, study, len(points), "point", partial(sweeper.sweep, problem, points), show)
 
 
-@spelling_out(Settings)
+@caller.spelling_out(Settings)
 def optimise(
     problem: Problem,
     minimise: str,
@@ -148,15 +139,15 @@ def optimise(
     from relcli.design import optimise as optimiser
     from relcli.design.betas import varied_in
 
-    problem, study = changed(problem, set), study_of(method, options, sensitivity, require_beta, per_step)
-    target = None if beta is pf is reliability is None else target_from(beta, pf, reliability)
+    problem, study = caller.changed(problem, set), caller.study_of(method, options, sensitivity, require_beta, per_step)
+    target = None if beta is pf is reliability is None else caller.target_from(beta, pf, reliability)
     search = partial(
         optimiser.optimise, problem, str(minimise), varied_in(problem, vary), target, each, label("minimise")
     )
     return _one(problem, study, search)
 
 
-@spelling_out(Settings)
+@caller.spelling_out(Settings)
 def calibrate(
     problem: Problem,
     cases: "Table",
@@ -176,14 +167,14 @@ def calibrate(
     from relcli.design.betas import varied_in
     from relcli.problem.tabular.cases import read_cases
 
-    problem, study = changed(problem, set), study_of(method, options, per_step=per_step)
-    target, varied = target_from(beta, pf, reliability), varied_in(problem, vary)
+    problem, study = caller.changed(problem, set), caller.study_of(method, options, per_step=per_step)
+    target, varied = caller.target_from(beta, pf, reliability), varied_in(problem, vary)
     rows = read_cases(problem, cases, sheet, label)
     show = partial(showing.of_calibration, model_of(problem).as_shown(), changes_of(problem))
     return _shown(problem, study, partial(calibrator.calibrate, problem, rows, varied, target), show)
 
 
-@spelling_out(Resources)
+@caller.spelling_out(Resources)
 def propagate(
     problem: Problem,
     of: str | None = None,
@@ -199,9 +190,9 @@ def propagate(
 
     if unused := sorted(options.keys() & Settings.__annotations__.keys() - Resources.__annotations__.keys()):
         raise InputError(f"{unused[0]} is not used by propagate. Leave it out.")
-    problem, study = changed(problem, set), study_of("mc", options)
+    problem, study = caller.changed(problem, set), caller.study_of("mc", options)
     fractiles = list(fractile) if isinstance(fractile, Iterable) else [fractile]
-    if not all(is_a_number(p) and 1e-15 <= p <= 1 - 1e-15 for p in fractiles):
+    if not all(caller.is_a_number(p) and 1e-15 <= p <= 1 - 1e-15 for p in fractiles):
         raise InputError(f"{label('fractile')} must lie between 0 and 1, such as 0.05 for 5 %.")
 
     def find(ready: Study) -> "Propagation":
@@ -216,7 +207,7 @@ def _shown(
     problem: Problem, study: Study, find: Callable[[Study], Some], show: Callable[[Any], showing.Showing]
 ) -> Some:
     try:
-        with running(problem, study) as ready:
+        with caller.running(problem, study) as ready:
             result = find(ready)
     except Interrupted as interruption:
         interruption.result._shown_by(show(interruption.result))
@@ -269,7 +260,7 @@ def _series(
 
     found: list[Result] = []
     try:
-        with running(problem, study) as ready:
+        with caller.running(problem, study) as ready:
 
             def progress(done: float, total: float, note: str = "") -> None:
                 ready.options.progress(len(found) + done / total, count, f"{noun} {len(found) + 1:,} of {count:,}")

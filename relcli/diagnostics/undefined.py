@@ -19,7 +19,7 @@ from relcli.formula.graph import Graph
 from relcli.joint.joint import Joint
 from relcli.methods.second_opinion import second_opinion
 from relcli.methods.study import Study
-from relcli.model.life import Condition
+from relcli.model.model import Condition
 from relcli.notices import Code, Notice, without
 from relcli.numerics.arrays import Array, quiet
 from relcli.results.first_order import check_of, with_check

@@ -22,8 +22,7 @@ from relcli.joint.marginals import Marginals
 from relcli.joint.products import Product
 from relcli.joint.program import Stack
 from relcli.model.external import Runner
-from relcli.model.life import Condition, Measurement, Renewal, step_of
-from relcli.model.model import Model
+from relcli.model.model import Condition, Measurement, Model, Renewal, step_of
 from relcli.numerics.arrays import Array, Indices, log_sum, quiet
 from relcli.sampling.streams import Draws
 

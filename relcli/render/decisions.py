@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from relcli.analysis.verdict import as_judged
 from relcli.errors import listing, plural
 from relcli.methods import METHODS
-from relcli.model.life import Life
-from relcli.model.model import Model
+from relcli.model.model import Life, Model
 from relcli.render.document import (
     Bar,
     Cell,

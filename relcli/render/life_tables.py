@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from relcli.formula.elements import vector_of
-from relcli.model.life import Life
+from relcli.model.model import Life
 from relcli.numerics.normal import beta_of
 from relcli.render.document import Cell, Chart, Curve, Document, Number, Table, Text
 from relcli.render.life_words import survived_to, when, worst_step

@@ -12,7 +12,7 @@ from relcli.render.numbers import figure, fixed, given, probability
 from relcli.results.result import Result
 
 if TYPE_CHECKING:
-    from relcli.model.life import Condition, Life, Measurement, Renewal
+    from relcli.model.model import Condition, Life, Measurement, Renewal
     from relcli.results.result import Solved, TimelineRow
 
 _COUNTED = ("year", "season", "month", "week", "day", "hour", "minute", "second", "cycle", "step")

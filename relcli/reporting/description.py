@@ -9,8 +9,7 @@ from relcli.joint.correlated import StatedField
 from relcli.joint.correlation import StatedCopula
 from relcli.joint.variable import Basis, Variable
 from relcli.model.external import Solver
-from relcli.model.life import Life, Renewal
-from relcli.model.model import Model
+from relcli.model.model import Life, Model, Renewal
 from relcli.notices import Code, Notice
 from relcli.results.result import SCHEMA_VERSION, Named, plain
 

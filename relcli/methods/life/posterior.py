@@ -9,7 +9,7 @@ from relcli.errors import InputError
 from relcli.events.event import Event
 from relcli.events.life import LifeEvent, WholeLife
 from relcli.methods.life.importance import LifeTally, ratio_of
-from relcli.model.life import Life, step_of
+from relcli.model.model import Life, step_of
 from relcli.notices import Code, Notice
 from relcli.numerics.arrays import Array
 from relcli.results.result import Named, Observed, Updated

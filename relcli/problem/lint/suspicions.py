@@ -15,8 +15,7 @@ from relcli.formula.graph import CONSTANT, INPUT, Graph, Rank, Sort, Tape
 from relcli.formula.operations import TESTS
 from relcli.formula.parser import Formula
 from relcli.joint.variable import Variable
-from relcli.model.life import Life
-from relcli.model.model import Expression, Model
+from relcli.model.model import Expression, Life, Model
 from relcli.notices import Code, Notice
 from relcli.numerics.arrays import length
 from relcli.problem.draft import Draft, Value

@@ -13,8 +13,7 @@ from relcli.formula.operations import COMPARISONS, TESTS
 from relcli.formula.parser import Formula
 from relcli.formula.vectors import elements_of, nearly_whole
 from relcli.joint.joint import Joint
-from relcli.model.life import Condition, Life, Measurement, Renewal
-from relcli.model.model import Model
+from relcli.model.model import Condition, Life, Measurement, Model, Renewal
 from relcli.numerics.arrays import Array
 from relcli.problem import keys
 from relcli.problem.draft import Draft, ObservationDraft, TimeDraft, Value, VariableDraft

@@ -207,7 +207,7 @@ def family_named(word: str, line: int, has_shift: bool) -> Family:
             return family
         advice = suggestion(name, from_scipy.scipy_names(), "They are")
         raise Refusal(f"SciPy has no distribution '{shorten(name)}'. {advice}", line)
-    from relcli.problem.lint.foreign_names import advice_on_family
+    from relcli.problem.lint.ambiguities import advice_on_family
 
     raise Refusal(f"unknown distribution '{shorten(word)}'. {advice_on_family(word, folded)}", line)
 
@@ -251,7 +251,7 @@ def allowed_keys(family: Family) -> list[str]:
 
 def _misplaced(reader: Reader, family: Family, key: str, entry: Entry, allowed: list[str]) -> Refusal:
     if key not in _SPELLINGS.values():
-        from relcli.problem.lint.foreign_names import advice_on_parameter
+        from relcli.problem.lint.ambiguities import advice_on_parameter
 
         if "args" not in allowed and (advice := advice_on_parameter(key, family)):
             return Refusal(f"unknown key '{shorten(entry.key)}'. {advice}", entry.line)

@@ -11,8 +11,7 @@ from relcli.estimators.histogram import Bin
 from relcli.estimators.subset import Level
 from relcli.formula.elements import by_vector
 from relcli.joint.variable import Variable
-from relcli.model.life import Life
-from relcli.model.model import Model
+from relcli.model.model import Life, Model
 from relcli.numerics.normal import beta_of, cdf
 from relcli.render.figures.canvas import BLUE, FAILING, GREY, RED, SKY, Panel, label, log_ticks, series_style
 from relcli.render.life_words import survived_to
