@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from relcli.distributions import base
 from relcli.distributions.base import (
     ON_A_RANGE,
     ByBothTails,
@@ -15,13 +14,15 @@ from relcli.distributions.base import (
     Law,
     ParameterError,
     ParameterSet,
+    require_mode_between,
+    require_ordered,
 )
 from relcli.numerics.arrays import Array
 
 
 class Uniform(ByBothTails, DirectDistribution):
     def __init__(self, lower: float, upper: float) -> None:
-        base.require_ordered(lower, upper)
+        require_ordered(lower, upper)
         self.parameters = {"lower": lower, "upper": upper}
         self.lower, self.upper, self.width = lower, upper, upper - lower
         self.mean, self.std = (lower + upper) / 2, self.width / math.sqrt(12)
@@ -51,7 +52,7 @@ class Uniform(ByBothTails, DirectDistribution):
 
 class Triangular(ByBothTails, DirectDistribution):
     def __init__(self, lower: float, mode: float, upper: float) -> None:
-        base.require_mode_between(lower, mode, upper)
+        require_mode_between(lower, mode, upper)
         self.parameters = {"lower": lower, "mode": mode, "upper": upper}
         self.lower, self.upper, self.width = lower, upper, upper - lower
         self.rise, self.fall = (mode - lower) / self.width, (upper - mode) / self.width

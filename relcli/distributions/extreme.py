@@ -6,8 +6,16 @@ from typing import Self
 
 import numpy as np
 
-from relcli.distributions import base
-from relcli.distributions.base import ByLowerTail, ByUpperTail, Family, Law, ParameterError, ParameterSet
+from relcli.distributions.base import (
+    ByLowerTail,
+    ByUpperTail,
+    Family,
+    Law,
+    ParameterError,
+    ParameterSet,
+    exp_or_infinity,
+    require_positive,
+)
 from relcli.distributions.modifiers import Shifted
 from relcli.numerics.arrays import Array, log_complement
 from relcli.numerics.roots import find_root
@@ -38,7 +46,7 @@ def _cov(shape: float) -> float:
 
 def _shape_for(mean: float, std: float, limit: float) -> float:
     """The shape between 0 and the limit at which T^-shape has this cov."""
-    base.require_positive(mean=mean)
+    require_positive(mean=mean)
     wanted = math.sqrt(math.log1p((std / mean) ** 2))
     if not 0 < wanted < math.sqrt(_log_spread(limit)):
         raise ParameterError(f"a cov of {std / mean:.3g} is out of reach for this family.", "std")
@@ -61,7 +69,7 @@ def _unstretch(y: Array, shape: float) -> Array:
 
 class Gev(ByLowerTail):
     def __init__(self, loc: float, scale: float, shape: float) -> None:
-        base.require_positive(scale=scale)
+        require_positive(scale=scale)
         self.parameters = {"loc": loc, "scale": scale, "shape": shape}
         self.loc, self.scale, self.shape = loc, scale, shape
         if self.is_many:
@@ -71,7 +79,7 @@ class Gev(ByLowerTail):
             return
         self.lower, self.upper = sorted((loc - scale / shape, math.copysign(math.inf, shape)))
         self.mean = loc + scale * math.expm1(_log_mean(shape)) / shape
-        self.std = scale * base.exp_or_infinity(_log_mean(shape)) * _cov(shape) / abs(shape)
+        self.std = scale * exp_or_infinity(_log_mean(shape)) * _cov(shape) / abs(shape)
 
     def logcdf(self, x: Array) -> Array:
         return -np.exp(-_unstretch((x - self.loc) / self.scale, self.shape))
@@ -100,7 +108,7 @@ class GumbelMin(ByUpperTail):
     stacks = True
 
     def __init__(self, loc: float, scale: float) -> None:
-        base.require_positive(scale=scale)
+        require_positive(scale=scale)
         self.parameters = {"loc": loc, "scale": scale}
         self.loc, self.scale = loc, scale
         self.mean, self.std = loc - _EULER * scale, _GUMBEL_STD * scale
@@ -119,7 +127,7 @@ class GumbelMin(ByUpperTail):
 
 class Gpd(ByUpperTail):
     def __init__(self, loc: float, scale: float, shape: float) -> None:
-        base.require_positive(scale=scale)
+        require_positive(scale=scale)
         self.parameters = {"loc": loc, "scale": scale, "shape": shape}
         self.lower, self.scale, self.shape = loc, scale, shape
         if self.is_many:
@@ -155,12 +163,12 @@ class Exponential(Gpd):
 
     @classmethod
     def from_rate(cls, rate: float) -> Self:
-        base.require_positive(rate=rate)
+        require_positive(rate=rate)
         return cls(1 / rate)
 
     @classmethod
     def from_mean(cls, mean: float) -> Self:
-        base.require_positive(mean=mean)
+        require_positive(mean=mean)
         return cls(mean)
 
 
@@ -168,11 +176,11 @@ class Weibull(ByUpperTail):
     lower, stacks = 0.0, True
 
     def __init__(self, shape: float, scale: float) -> None:
-        base.require_positive(shape=shape, scale=scale)
+        require_positive(shape=shape, scale=scale)
         self.parameters = {"shape": shape, "scale": scale}
         self.shape, self.scale = shape, scale
         if not self.is_many:
-            self.mean = scale * base.exp_or_infinity(_log_mean(-1 / shape))
+            self.mean = scale * exp_or_infinity(_log_mean(-1 / shape))
             self.std = self.mean * _cov(-1 / shape)
 
     def logsf(self, x: Array) -> Array:
@@ -188,13 +196,13 @@ class Weibull(ByUpperTail):
 
 class Rayleigh(Weibull):
     def __init__(self, scale: float) -> None:
-        base.require_positive(scale=scale)
+        require_positive(scale=scale)
         super().__init__(2.0, scale * math.sqrt(2))
         self.parameters = {"scale": scale}
 
     @classmethod
     def from_mean(cls, mean: float) -> Self:
-        base.require_positive(mean=mean)
+        require_positive(mean=mean)
         return cls(mean * math.sqrt(2 / math.pi))
 
 
@@ -202,11 +210,11 @@ class Frechet(ByLowerTail):
     lower, stacks = 0.0, True
 
     def __init__(self, shape: float, scale: float) -> None:
-        base.require_positive(shape=shape, scale=scale)
+        require_positive(shape=shape, scale=scale)
         self.parameters = {"shape": shape, "scale": scale}
         self.shape, self.scale = shape, scale
         if not self.is_many:
-            self.mean = scale * base.exp_or_infinity(_log_mean(1 / shape))
+            self.mean = scale * exp_or_infinity(_log_mean(1 / shape))
             self.std = self.mean * _cov(1 / shape)
 
     def logcdf(self, x: Array) -> Array:
@@ -247,7 +255,7 @@ def _shifted(name: str, family: type[Exponential | Rayleigh]) -> Family:
     """FERUM and Pystra state these by mean and std, which fix the lower bound."""
 
     def build(mean: float, std: float) -> Shifted:
-        base.require_positive(std=std)
+        require_positive(std=std)
         parent = family(std / family(1.0).std)
         return Shifted(parent, mean - parent.mean)
 

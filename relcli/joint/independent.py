@@ -1,14 +1,17 @@
 """The variables that depend on no other."""
 
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from relcli.distributions.base import Distribution
 from relcli.joint.block import Block, Slopes
 from relcli.joint.marginals import Marginals
-from relcli.joint.program import Tracer
 from relcli.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    from relcli.joint.program import Tracer
 
 
 class Independent(Block):
@@ -34,7 +37,7 @@ class Independent(Block):
     def nudged(self, u: Array, x: Array, step: float) -> Array:
         return self.marginals.x_of(u + step)
 
-    def trace(self, tracer: Tracer) -> Callable[[int], int]:
+    def trace(self, tracer: "Tracer") -> Callable[[int], int]:
         from relcli.joint import draws
 
         def variable(index: int) -> int:

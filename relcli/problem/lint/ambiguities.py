@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from relcli.distributions import FAMILIES, from_scipy
+from relcli.distributions import FAMILIES
 from relcli.distributions.base import Family
 from relcli.distributions.modifiers import Truncated
 from relcli.distributions.stating import describe_sets
@@ -161,6 +161,8 @@ def advice_on_family(word: str, folded: str) -> str:
     if folded.isdigit():
         return "Write the family's name, since programs number them differently."
     names = [*(family.name for family in FAMILIES), "tabulated", "constant"]
+    from relcli.distributions import from_scipy
+
     for name in from_scipy.scipy_names():
         if keys.fold(name) == folded and (family := from_scipy.scipy_family(name)):
             return f"SciPy has it: write {family.name}, with SciPy's {listing(family.parameter_names)} under args."
