@@ -20,7 +20,6 @@ from relcli.sampling.streams import Draws, Stream
 
 _MOST_POINTS = 20_000
 _MOST_SLOPES = 100_000  # long vectors in and out would make a formula dearer than the model
-_ENOUGH_FAILURES = 100
 _ROUGH = Study("auto", Options(cov=0.1), is_a_trial=True)
 
 
@@ -75,10 +74,10 @@ def roughly(event: Event) -> Finding:
     return estimate(event, _ROUGH)
 
 
-def failures_of(region: FailureRegion, formulas: Event) -> Failures:
+def failures_of(region: FailureRegion, formulas: Event, enough: int = 100) -> Failures:
     """Those that the method found, or those of a short run if it has too few."""
     none = Failures(np.empty((len(formulas.model.names), 0)), np.empty(0))
-    if (found := region.sample() if region.sample else none).effective >= _ENOUGH_FAILURES:
+    if (found := region.sample() if region.sample else none).effective >= enough:
         return found
     sample = roughly(formulas).region.sample
     return max(found, sample() if sample else none, key=lambda failures: failures.effective)

@@ -26,6 +26,7 @@ from relcli.results.first_order import check_of
 from relcli.results.sampled import point_text
 from relcli.sampling.streams import Draws, Stream
 
+_FEW = 5  # failures
 NOTICEABLE = 0.1  # as a share of pf
 # A variable may lie beyond its table by chance, or where it would fail at the table's end too. That is not so if
 _TIPPED = 0.02  # this share of the failures turn on how far beyond it is, or, where that cannot be tried,
@@ -59,7 +60,11 @@ def beyond_a_tabulated_variable(event: Event, finding: Finding, study: Study) ->
     low, high = free.box(max(NOTICEABLE * pf, 1e-300))
     furthest = {-1: low.min(axis=1), 1: high.max(axis=1)}
     ends = [end for end in ends if end.probability and not end.side * (furthest[end.side][end.row] - end.value) <= 0]
-    return finding.also_warned(*_notices(free.model, ends, failures_of(finding.region, free), pf)) if ends else finding
+    if not ends or (
+        (own := failures_of(finding.region, free, _FEW)).x.size and not any(_notices(free.model, ends, own, pf))
+    ):
+        return finding  # a few failures can show that all is well, but it takes more to give a share
+    return finding.also_warned(*_notices(free.model, ends, failures_of(finding.region, free), pf))
 
 
 def _notices(model: Model, ends: list[End], failures: Failures, pf: float) -> Iterator[Notice]:

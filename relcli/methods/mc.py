@@ -18,7 +18,7 @@ from relcli.methods.study import Study
 from relcli.model.differences import ExternalLimitState
 from relcli.notices import Code, Notice
 from relcli.numerics import normal
-from relcli.numerics.arrays import Array, Mask
+from relcli.numerics.arrays import Array, Indices
 from relcli.results.result import Interrupted, NoAnswer, finite, record
 from relcli.results.sampled import INTERRUPTED, SampledResult, budget_notice, undefined_notice
 from relcli.sampling.blocks import SampleBlock, available_cores, in_order, keep_freed_memory, passes_a_decade
@@ -103,7 +103,7 @@ class McRun:
         self.notices: list[Notice] = []
         self.histogram = Histogram()
         self.undefined_in: SampleBlock | None = None
-        self.first_blocks: list[tuple[SampleBlock, Mask]] = []  # with the samples that fail
+        self.first_blocks: list[tuple[SampleBlock, Indices]] = []  # with the samples that fail
 
     def sample(self) -> None:
         keep_freed_memory()
@@ -171,7 +171,7 @@ class McRun:
     def _add(self, block: SampleBlock, tally: Tally, g: Array | None) -> None:
         if g is not None:
             self.histogram.add(g)
-            self.first_blocks += [(block, g < 0)] * (self.total.failures < MOST_KEPT)
+            self.first_blocks += [(block, np.flatnonzero(g < 0))] * (self.total.failures < MOST_KEPT)
         if tally.undefined and self.undefined_in is None:
             self.undefined_in = block
         self.total = self.total.joined(tally)
@@ -215,10 +215,10 @@ class McRun:
         """Each draw is a function of its number, so the failing ones need not be kept."""
 
         def sample() -> Failures:
-            x = np.hstack([self.sampler.points(block)[:, fails] for block, fails in self.first_blocks if fails.any()])
+            x = np.hstack([self.sampler.points_at(block, fails) for block, fails in self.first_blocks if fails.size])
             return Failures(x, np.full(x.shape[1], 1 / sum(block.size for block, _ in self.first_blocks)))
 
-        return FailureRegion(sample=sample if any(fails.any() for _, fails in self.first_blocks) else None)
+        return FailureRegion(sample=sample if any(fails.size for _, fails in self.first_blocks) else None)
 
     def _warnings(self, last: Checkpoint, interrupted: bool) -> Iterator[Notice]:
         total = self.total

@@ -18,7 +18,7 @@ from relcli.joint.joint import Joint
 from relcli.joint.program import Draw, Program, Stack, StackRow
 from relcli.model.differences import ExternalLimitState
 from relcli.model.limit_state import LimitState
-from relcli.numerics.arrays import Array, quiet
+from relcli.numerics.arrays import Array, Indices, quiet
 from relcli.sampling import streams
 from relcli.sampling.blocks import SampleBlock, plan
 
@@ -167,13 +167,13 @@ class Sampler:
         """The values of the variables in one sample of the block at which g is not a number."""
         for chunk in self._chunks(block):
             for place in np.flatnonzero(np.isnan(Sampler.g(self, chunk)))[:1]:
-                return self._point(chunk, int(place))
+                return self.points_at(chunk, np.array([place]))[:, 0]
         return None
 
-    def _point(self, block: SampleBlock, place: int) -> Array:
+    def points_at(self, block: SampleBlock, places: Indices) -> Array:
         """Without all the block's other points, which for a long vector would fill the memory."""
         source, (tape, draws) = self.source(block), self._to_points
-        return tape.evaluate(lambda index: source(draws[index])[[place]], 1)[:, 0]
+        return tape.evaluate(lambda index: source(draws[index])[places], len(places))
 
     def source(self, block: SampleBlock) -> Callable[[Draw], Array]:
         kinds = {"uniform": streams.uniforms, "normal": streams.normals}
