@@ -1,10 +1,16 @@
-"""The ways from a draw to a variable on the tape of Monte Carlo: from its normal image, or from one uniform draw."""
+"""The ways from a draw to a variable on the tape of Monte Carlo: from its normal image, or from one uniform draw.
+
+No engine therefore has formulae of its own for the families, and none can disagree with another about them.
+"""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from relcli.distributions.base import DirectDistribution, Distribution
 from relcli.distributions.discrete import Discrete
@@ -14,14 +20,38 @@ from relcli.distributions.modifiers import Exponentiated, Shifted, Wrapper, unsh
 from relcli.distributions.table import table_of
 from relcli.distributions.tabulated import NORMAL, Closed, Tabulated, table_under
 from relcli.formula.graph import Graph
-from relcli.formula.tracing import traced
 from relcli.joint.program import FromNormalImage, LookUp, chosen, stepped
 from relcli.numerics.arrays import Array, either
 from relcli.numerics.piecewise import lines_through
 
+_NAMES = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "negative": "negate", "less": "<"}
 _MOST_PARTS = 32  # every part of a mixture is worked out for every sample
 _LEAST_DRAW = 2.0**-53
 _LOG_ODDS_IN_A_UNIT = 4.2  # so that a table reaches the odds of the least draw
+
+
+_NAMES |= {"maximum": "max", "minimum": "min", "absolute": "abs"}
+
+
+class _Traced(NDArrayOperatorsMixin):
+    def __init__(self, graph: Graph, node: int) -> None:
+        self.graph, self.node = graph, node
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **keywords: Any) -> "_Traced":
+        return self._apply(_NAMES.get(ufunc.__name__, ufunc.__name__), operands)
+
+    def __array_function__(self, function: Callable[..., Any], types: Any, operands: Any, keywords: Any) -> "_Traced":
+        return self._apply(function.__name__, operands)
+
+    def _apply(self, operation: str, operands: tuple[Any, ...]) -> "_Traced":
+        nodes = (each.node if isinstance(each, _Traced) else self.graph.constant(float(each)) for each in operands)
+        return _Traced(self.graph, self.graph.apply(operation, *nodes))
+
+
+def traced(graph: Graph, formula: Callable[..., Any], *nodes: int) -> int:
+    """The node that the formula gives from these."""
+    result: _Traced = formula(*(_Traced(graph, node) for node in nodes))
+    return result.node
 
 
 def from_image(graph: Graph, distribution: Distribution, z: int) -> int:

@@ -4,9 +4,8 @@ import re
 from collections.abc import Sequence
 
 from relcli.render.characters import encodable, printable
-from relcli.render.chart import chart_lines
 from relcli.render.document import Cell, Chart, Document, Heading, Number, Table, Text
-from relcli.render.terminal import cell_text
+from relcli.render.terminal import cell_text, chart_lines
 
 _SPECIAL = re.compile(r"[\\`*_\[\]<>|~$&#@{}]|:(?=//|\w+:)|(?<=www)\.")
 _STARTS_A_BLOCK = re.compile(r"^(\d*)([-+=.)])(?=\s|$|[-=])")

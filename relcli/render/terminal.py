@@ -9,11 +9,41 @@ from typing import NamedTuple
 
 from relcli.render.characters import encodable, printable, width_of, wrap
 from relcli.render.document import Bar, Cell, Chart, Document, Heading, Number, Table, Text, Verdict
+from relcli.render.numbers import figure, fixed
 
+_HEIGHT = 13
+_MARKERS = "*o+x#@%="
+_DOUBTFUL = "?"
 _GAP = "  "
 _BAR_WIDTH = 34
 _NARROWEST_TEXT = 18
 _STYLES = {"bold": "1", "dim": "2", "good": "1;32", "doubtful": "1;33", "bad": "1;31", "marked": "31"}
+
+
+def chart_lines(chart: Chart, width: int) -> list[str]:
+    curves = list(zip(_MARKERS, chart.some_curves(len(_MARKERS)), strict=False))
+    points = [(x, y, _DOUBTFUL if doubtful else marker) for marker, curve in curves for x, y, doubtful in curve.points]
+    if not points:
+        return []
+    left, right = min(x for x, _, _ in points), max(x for x, _, _ in points)
+    bottom, top = min(y for _, y, _ in points), max(y for _, y, _ in points)
+    height = _HEIGHT if top - bottom > 1e-6 else 1
+    labels = {0: top, height // 2: (top + bottom) / 2, height - 1: bottom}
+    margin = max(len(fixed(value, 2).text) for value in labels.values())
+    columns = min(width - margin - 3, 64)
+    canvas = [[" "] * columns for _ in range(height)]
+    for x, y, marker in sorted(points, key=lambda point: point[2] == _DOUBTFUL):
+        row = round((top - y) / (top - bottom) * (height - 1)) if height > 1 else 0
+        canvas[row][round((x - left) / ((right - left) or 1) * (columns - 1))] = marker
+    lines = [
+        f"{fixed(labels[row], 2).text if row in labels else '':>{margin}} │ {''.join(cells)}".rstrip()
+        for row, cells in enumerate(canvas)
+    ]
+    first, last = figure(left).text, figure(right).text
+    key = [f"{marker} {curve.label}" for marker, curve in curves if curve.label]
+    key += [f"{_DOUBTFUL} carries a warning"] if any(marker == _DOUBTFUL for _, _, marker in points) else []
+    axis = [" " * margin + " └" + "─" * (columns + 1), " " * (margin + 3) + first + last.rjust(columns - len(first))]
+    return [*lines, *axis, *(" " * (margin + 3) + entry for entry in key)]
 
 
 class Terminal(NamedTuple):
@@ -46,8 +76,6 @@ def write(document: Document, terminal: Terminal) -> str:
             indent = "  " if len(part.lines) > 1 else ""
             lines += [line for text in part.lines for line in terminal.paragraph(text, indent)]
         elif isinstance(part, Chart):
-            from relcli.render.chart import chart_lines
-
             lines += terminal.title(part.title)
             lines += map(terminal.clean, chart_lines(part, terminal.width))
         elif isinstance(part, Verdict):

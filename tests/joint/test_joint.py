@@ -9,8 +9,8 @@ from scipy import stats
 from benchmarks.case import lognormal
 from benchmarks.hard_cases import mean_of
 from relcli.analysis.run import analyse
-from relcli.formula.tracing import traced
 from relcli.joint.block import Block, Slopes
+from relcli.joint.draws import traced
 from relcli.joint.independent import Independent
 from relcli.joint.joint import Joint
 from relcli.joint.program import Stack, StackRow

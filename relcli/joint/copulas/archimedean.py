@@ -14,8 +14,8 @@ from functools import cache, partial
 import numpy as np
 
 from relcli.formula.graph import Graph
-from relcli.formula.tracing import traced
 from relcli.joint.copulas.base import Copula, Drawing, Rising
+from relcli.joint.draws import traced
 from relcli.joint.program import FromNormalImage
 from relcli.numerics import normal
 from relcli.numerics.arrays import LOG_HALF, Array, at, log_sum, quiet

@@ -9,8 +9,8 @@ from relcli.distributions.base import Distribution
 from relcli.distributions.student import StudentT
 from relcli.distributions.table import REACH, quick_from_u
 from relcli.formula.graph import Graph
-from relcli.formula.tracing import traced
 from relcli.joint.copulas.base import Copula, Drawing, Rising
+from relcli.joint.draws import traced
 from relcli.joint.program import FromNormalImage, Stack, StackRow
 from relcli.numerics.arrays import Array, at, quiet
 
