@@ -27,7 +27,7 @@ def near(result, pf):
 @pytest.mark.parametrize("name", QUICK)
 def test_auto_agrees_with_quadrature_at_every_step(name):
     result, exact = (
-        relcli.run(load(CASES[name]().data), "auto", cov=0.05, n=30_000 if "circle" in name else 12_000),
+        relcli.run(load(CASES[name]().data), "auto", cov=0.05, n=200_000 if "circle" in name else 12_000),
         truth(name),
     )
     assert near(result, exact[-1]) and not codes(result) - {"budget-reached"}
