@@ -230,6 +230,8 @@ def lower_quantiles(
             found, weights = np.fmin(exact.values(x), threshold), np.ones(x.shape[1]) if is_expensive else weights
             order = np.argsort(found)
             strata.append(_Stratum(found[order], weights[order] * result.pf / weights.sum(), result.cov or 0.0))
+    if len(strata) > 1 and not notices and strata[-1].weights[:2].sum() > min(tails):
+        notices.append(Notice(Code.UNSETTLED, "A few samples decide the furthest quantile, so its interval is rough."))
     return [_quantile(strata[::-1], tail) for tail in tails], notices
 
 

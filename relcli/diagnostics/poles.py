@@ -230,7 +230,7 @@ def _misjudged(samples: Samples, denominators: Denominators, poles: list[Pole]) 
     return Misjudged(min(float(weights.sum()), 1.0), sorted(worst.tape.inputs), as_safe >= weights.sum() / 2)
 
 
-def _nearest_zeros(joint: Joint, poles: list[Pole], reach: float) -> Array:
+def _nearest_zeros(joint: Joint, origin: Array, poles: list[Pole], reach: float) -> Array:
     """By rough HL-RF steps, since the points only centre the samples."""
     ways = (1, -1) if len(poles) <= _FEW_POLES else (1,)
     tapes = [pole.tape for pole in poles for _ in ways]
@@ -240,9 +240,9 @@ def _nearest_zeros(joint: Joint, poles: list[Pole], reach: float) -> Array:
     moving = np.arange(len(tapes))
     for _ in range(np.clip(_SEARCH_WORK // sum(len(tape.nodes) for tape in tapes), *_STEPS)):
         here = u[:, moving]
-        x = joint.x_of(here)
+        x = joint.x_of(origin + here)
         expansions = [Expansion(tapes[index], point) for index, point in zip(moving, x.T, strict=True)]
-        gradients = _gradients_in_u(joint, marginals, here, np.array([each.gradient for each in expansions]).T)
+        gradients = _gradients_in_u(joint, marginals, origin + here, np.array([each.gradient for each in expansions]).T)
         along = (gradients * here).sum(axis=0) - [each.value for each in expansions]
         steps = np.nan_to_num(gradients * along / np.square(gradients).sum(axis=0) - here, posinf=0, neginf=0)
         lengths = np.linalg.norm(steps, axis=0)
@@ -250,7 +250,7 @@ def _nearest_zeros(joint: Joint, poles: list[Pole], reach: float) -> Array:
         within = np.linalg.norm(u, axis=0) < reach + _LONGEST_STEP
         if not len(moving := moving[(lengths > _SETTLED) & within[moving]]):
             break
-    return np.asarray(u[:, within])
+    return np.asarray(origin + u[:, within])
 
 
 def _gradients_in_u(joint: Joint, marginals: Marginals, u: Array, by_x: Array) -> Array:

@@ -26,8 +26,8 @@ from relcli.space.space import Effort, Space
 _SCALING_SAMPLES = 64
 _ONE_STD_EACH_WAY = (10, 32, 53)  # the ranks among them of the median, and of the values one std from it
 
-# Given the joint distribution of an ordinary part, some points in its u, one to a column.
-Locate = Callable[[Joint], Array]
+# Given the joint distribution of an ordinary part and a point in its u, some points near that one, one to a column.
+Locate = Callable[[Joint, Array], Array]
 
 
 class Samples(NamedTuple):
@@ -88,7 +88,7 @@ class Event:
 
 def around(joint: Joint, locate: Locate, count: int) -> tuple[Array, Array]:
     """Samples of the variables, and their weights."""
-    centres = np.hstack([np.zeros((joint.dimension, 1)), locate(joint)])
+    centres = np.hstack([origin := np.zeros((joint.dimension, 1)), locate(joint, origin)])
     each = -(-count // centres.shape[1])
     u = np.repeat(centres, each, axis=1) + Draws(0, Stream.PROBES, 2).normal(joint.dimension, each * centres.shape[1])
     return joint.x_of(u), np.exp(-log_sum(centres.T @ u - np.square(centres).sum(axis=0)[:, None] / 2)) / each

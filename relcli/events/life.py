@@ -376,14 +376,14 @@ class LifeEvent(Event):
         return self.prior_at(0).joint.at_median.x
 
     def near(self, locate: Locate, count: int, negligible: float) -> Iterator[Samples]:
-        size, found = self.evidence.dimension, []
-        for joint, step, chart, coordinates in self._parts(negligible):
-            w = np.c_[np.zeros(joint.dimension), locate(joint)]
+        size, found, (probability, aims) = self.evidence.dimension, [], self.given_the_evidence
+        origins = [self.lowered(np.r_[aim.component.centre, aim.shift][:, None]) for aim in aims[:_MOST_SCENARIOS]]
+        for (joint, step, chart, coordinates), origin in product(self._parts(negligible), origins):
+            w = np.c_[origin, locate(joint, origin)]
             w[list(coordinates)] = np.reshape(list(coordinates.values()), (-1, 1))
             found += [(point, step) for point in self.lifted(w, chart).T]
         anchors = sorted({step for _, step in found})
-        periods, (probability, aims) = self.periods(anchors), self.given_the_evidence
-        aims = [aim._replace(share=aim.share * len(found) / 4) for aim in aims]
+        periods, aims = self.periods(anchors), [aim._replace(share=aim.share * len(found) / 4) for aim in aims]
         for point, step in found:
             chances = ((period := periods[:, anchors.index(step)]) / period.sum() + (np.arange(self.steps) == step)) / 2
             aims.append(Aim(MixtureComponent.unit(point[:size]), point[size:], chances, 0))

@@ -273,9 +273,8 @@ class ImportanceRun:
         with closing(in_order(self._weigh, blocks, space.threads(self.options.workers))) as outcomes:
             for weighed, fork in outcomes:
                 space.absorb(fork)
-                self.kept += (
-                    [weighed.weighted] if self.history[-1].failures * space.dimension < _MOST_NUMBERS_KEPT else []
-                )
+                if self.history[-1].failures * space.dimension < _MOST_NUMBERS_KEPT:
+                    self.kept.append(weighed.weighted)
                 total = self.history[-1].joined(weighed.sums)
                 self.history.append(total)
                 if self.target and total.samples >= least and self.estimate.reaches(self.target):

@@ -1,5 +1,6 @@
 """A short sampling estimate of pf, for any event, that does not rest on the answer which it is to be compared with."""
 
+from collections.abc import Callable
 from importlib import import_module
 from typing import NamedTuple
 
@@ -56,10 +57,8 @@ def second_opinion(
     if region.shares:
         return _summed(region, claimed, study, undefined_fails)
     if event.model.life is not None:
-        opinion: Opinion = import_module("relcli.methods.life.run").opinion(
-            event, region, claimed, study, undefined_fails
-        )
-        return opinion
+        of_a_life: Callable[..., Opinion] = import_module("relcli.methods.life.run").opinion
+        return of_a_life(event, region, claimed, study, undefined_fails)
     space, survey = event.space, region.searches[0].survey if region.searches else None
     if undefined_fails:
         survey = Survey(space.failing_where_undefined(), survey.found if survey else ())

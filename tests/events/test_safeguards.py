@@ -71,6 +71,7 @@ def test_the_unit_of_a_reading_is_compared(unit, is_warned):
         ("q", {"q": normal(7) | {"renewed": 1}}, {"time": {"end": 20}}, 1 - (1 - tail(3)) ** 20),
         ("p - 5 + y", {"y": normal(0, 2)}, {"observations": [{"measured": "y", "value": 5, "std": 0.01}]}, tail(3)),
         ("p - 50*(d != 1)", {"d": {"distribution": "bernoulli", "p": 0.01}}, {}, 0.01 * tail(3)),
+        ("p - 50*(y < 3)", {"y": normal()}, {"observations": [{"holds": "y > 3"}]}, tail(3)),
         ("q - 50*(t != 17)", {"q": normal(7) | {"renewed": 1}}, {"time": {"end": 60}}, tail(3)),
     ],
 )
