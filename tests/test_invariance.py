@@ -11,6 +11,7 @@ TRIALS = [
     for row, hazard in enumerate(WARNINGS)
     for column, way in enumerate(WAYS)
 ]
+TRIALS += [Trial("undefined region", ("Python model",), method, 7) for method in ("form", "subset", "is")]
 
 
 @pytest.mark.parametrize("trial", TRIALS, ids=str)

@@ -28,13 +28,14 @@ def _has_an_operation(model: Model, *operations: str) -> bool:
     return any(node.operation in operations for tape in tapes for node in tape.nodes)
 
 
+def _may_be_undefined(event: Event, finding: Finding) -> object:
+    is_unseen = event.model.external and _has_an_operation(event.model, "sqrt", "log", "log10", "^", "asin", "acos")
+    return is_unseen or event.space.undefined or finding.region.saw_undefined
+
+
 DIAGNOSTICS = (
     Diagnostic("check.with_its_check", lambda event, finding: finding.result.method != "mc", evaluates=True),
-    Diagnostic(
-        "undefined.undefined_g",
-        lambda event, finding: event.space.undefined or finding.region.saw_undefined,
-        evaluates=True,
-    ),
+    Diagnostic("undefined.undefined_g", _may_be_undefined, evaluates=True),
     Diagnostic("check.approximation_judged", lambda event, finding: check_of(finding.result)),
     Diagnostic(
         "undefined.undefined_observations", lambda event, finding: event.model.life and event.model.life.observations

@@ -12,7 +12,7 @@ import numpy as np
 from relcli.diagnostics.formulas import formulas_of, roughly, scattered
 from relcli.distributions.base import ParameterError
 from relcli.errors import InputError
-from relcli.events.event import Event, Failures, Finding
+from relcli.events.event import Event, FailureRegion, Failures, Finding
 from relcli.events.kinds import event_of
 from relcli.events.life import LifeEvent, if_undefined
 from relcli.formula.graph import Graph
@@ -34,16 +34,19 @@ _SCALES = (1.0, 2.0, 4.0)  # of the probes, in standard deviations
 
 
 def undefined_g(event: Event, finding: Finding, study: Study) -> Finding:
-    """A second opinion in which those points fail weighs them. An expensive model goes by its own samples."""
+    """A second opinion in which those points fail weighs them. A formula stands in for an external model."""
     (result, region), interval = finding, sampled_interval(finding.result)
     is_counted = Code.UNDEFINED_SAMPLES in dict(result.warnings) and not region.shares
-    if interval is None or is_counted or event.space.effort.expensive:
+    known, free = region, event
+    if event.model.external and result.method != "mc" and (stand_in := formulas_of(event, keeps_sign=True)):
+        known, free, is_counted = FailureRegion(), stand_in, False
+    if interval is None or is_counted or free.space.effort.expensive:
         return finding
-    with_them, seen, _ = second_opinion(event, region, result.pf or interval[1], study, undefined_fails=True)
+    with_them, seen, _ = second_opinion(free, known, result.pf or interval[1], study, undefined_fails=True)
     if seen.sample is None or not with_them.pf:
         return finding
     failures, check = seen.sample(), check_of(result)
-    is_undefined = np.isnan(event.model.limit_state.tape.evaluate(failures.x.__getitem__, len(failures.weights)))
+    is_undefined = np.isnan(free.model.limit_state.tape.evaluate(failures.x.__getitem__, len(failures.weights)))
     share, pf = failures.share(is_undefined), (check.pf if check else result.pf) or 0.0
     if not share * with_them.pf > NEGLIGIBLE * pf:
         return finding
